@@ -1,0 +1,1 @@
+//! The beamtrack pipeline: a small block runtime, sources, pilot detector, tracker and sinks.

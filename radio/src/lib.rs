@@ -1,0 +1,1 @@
+//! SoapySDR radio arrays and links to phase shifters.

@@ -1,0 +1,3 @@
+//! The `beamtrack` command.
+
+fn main() {}

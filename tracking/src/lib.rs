@@ -1,0 +1,1 @@
+//! Antenna array model, bounds and beam trackers, with no threads and no I/O.
