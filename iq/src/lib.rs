@@ -1,7 +1,23 @@
 //! Streaming readers and writers for multi-channel IQ: SigMF, WAV, NumPy, raw, Heimdall and ZeroMQ.
+//!
+//! [`Recording`] opens any input as a [`SampleStream`]. [`SigmfWriter`] records several channels,
+//! [`IqWriter`] writes one, and [`Publisher`] sends messages. Whatever a reader has to assume or
+//! repair, it reports once through `tracing`.
 
+mod address;
+mod convert;
+mod error;
+mod format;
+mod limits;
+mod read;
 mod samples;
 mod stream;
+mod write;
 
+pub use error::Error;
+pub use format::SampleFormat;
+pub use limits::MAX_CHANNELS;
+pub use read::{Annotations, Description, Hints, Recording};
 pub use samples::Samples;
 pub use stream::{Chunk, SampleStream, StreamError};
+pub use write::{IqWriter, Publisher, SigmfHeader, SigmfWriter};

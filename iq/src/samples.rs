@@ -23,14 +23,7 @@ impl Samples {
         let stride = (capacity.div_ceil(SAMPLES_PER_CACHE_LINE) | 1) * SAMPLES_PER_CACHE_LINE;
         let data = vec![Complex32::ZERO; channels * stride + SAMPLES_PER_CACHE_LINE];
         let origin = data.as_ptr().addr().wrapping_neg() % 64 / size_of::<Complex32>();
-        Self {
-            data,
-            origin,
-            stride,
-            channels,
-            capacity,
-            len: 0,
-        }
+        Self { data, origin, stride, channels, capacity, len: 0 }
     }
 
     /// The number of channels.
@@ -84,5 +77,30 @@ impl Samples {
             .chunks_exact_mut(self.stride)
             .take(self.channels)
             .map(move |channel| &mut channel[..len])
+    }
+
+    /// The room from sample `at` on, for the channels from `first_channel` on.
+    pub(crate) fn planes(&mut self, first_channel: usize, at: usize) -> Planes<'_> {
+        Planes {
+            data: &mut self.data[self.origin + first_channel * self.stride + at..],
+            stride: self.stride,
+        }
+    }
+}
+
+/// Where a reader puts samples: channel `c` starts at `data[c * stride]`.
+pub(crate) struct Planes<'a> {
+    pub data: &'a mut [Complex32],
+    pub stride: usize,
+}
+
+impl Planes<'_> {
+    pub fn channel(&mut self, index: usize, len: usize) -> &mut [Complex32] {
+        &mut self.data[index * self.stride..][..len]
+    }
+
+    /// The same channels, `samples` later.
+    pub fn after(&mut self, samples: usize) -> Planes<'_> {
+        Planes { data: &mut self.data[samples..], stride: self.stride }
     }
 }

@@ -1,0 +1,123 @@
+//! The top level of a metadata or collection file.
+
+use serde_json::{Map, Value};
+use tracing::warn;
+
+use super::json::{Extent, Scanner};
+use crate::Error;
+use crate::limits::MAX_METADATA_BYTES;
+use crate::read::span::Span;
+
+pub(super) struct Metadata {
+    /// The `global` or `collection` object.
+    pub main: Map<String, Value>,
+    /// The file from each array's opening bracket on.
+    pub captures: Option<Span>,
+    pub annotations: Option<Span>,
+}
+
+impl Metadata {
+    pub fn read(file: &Span, main_key: &str) -> Result<Self, Error> {
+        let file = &match file.bytes(0, 3)?[..] {
+            [0xef, 0xbb, 0xbf] => file.after(3),
+            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+                return Err(file.invalid("is UTF-16 text; save it as UTF-8, as SigMF requires"));
+            }
+            _ => file.clone(),
+        };
+        let cut_off = || file.invalid("the metadata is cut off");
+        let mut scanner = Scanner::new(file.clone());
+        let (mut main, mut captures, mut annotations) = (None, None, None);
+        let mut annotation_bytes = 0;
+        scanner.expect(b'{')?;
+        while scanner.peek()? != Some(b'}') {
+            let key: String = scanner.parse("a key of the JSON")?.ok_or_else(cut_off)?;
+            scanner.expect(b':')?;
+            let is_null = scanner.peek()? == Some(b'n');
+            let start = scanner.position;
+            let rest = (!is_null).then(|| file.after(start));
+            if key == main_key {
+                let what = format!("the JSON of \"{key}\"");
+                main = Some(scanner.parse(&what)?.ok_or_else(cut_off)?);
+            } else if key == "annotations" {
+                annotations = rest;
+                // They usually come last, and then need not be read at all.
+                let all_found = main.is_some() && captures.is_some();
+                if all_found && ends_with_an_array(file)? {
+                    break;
+                }
+                match scanner.skip(u64::MAX)? {
+                    Extent::Whole if scanner.peek()?.is_some() => {}
+                    _ if all_found => {
+                        warn!(
+                            "{}: the annotations are cut off; the whole ones are used",
+                            file.name
+                        );
+                        break;
+                    }
+                    _ => return Err(cut_off()),
+                }
+                annotation_bytes += scanner.position - start;
+            } else {
+                match scanner.skip(MAX_METADATA_BYTES.saturating_sub(start - annotation_bytes))? {
+                    Extent::Whole if key == "captures" => captures = rest,
+                    Extent::Whole => {}
+                    Extent::CutOff => return Err(cut_off()),
+                    Extent::TooLong => {
+                        return Err(scanner.too_long("the metadata", MAX_METADATA_BYTES));
+                    }
+                }
+            }
+            if scanner.peek()? != Some(b'}') {
+                scanner.expect(b',')?;
+            }
+        }
+        let lacks_main = || file.invalid(format!("is not SigMF: it has no \"{main_key}\" object"));
+        Ok(Self { main: main.ok_or_else(lacks_main)?, captures, annotations })
+    }
+}
+
+fn ends_with_an_array(file: &Span) -> Result<bool, Error> {
+    let mut tail = file.bytes(file.len.saturating_sub(64), 64)?;
+    tail.retain(|byte| !byte.is_ascii_whitespace());
+    Ok(tail.ends_with(b"]}"))
+}
+
+/// Reads the fields of one object, allowing `8.0` and `"8"` for 8.
+pub(super) struct Fields<'a> {
+    pub file_name: &'a str,
+    pub object: &'a Map<String, Value>,
+}
+
+impl Fields<'_> {
+    pub fn number(&self, key: &str) -> Result<Option<f64>, Error> {
+        self.get(key, "a number", as_number)
+    }
+
+    pub fn count(&self, key: &str) -> Result<Option<u64>, Error> {
+        self.get(key, "a whole number of zero or more", |value| {
+            let is_count = |n: &f64| n.fract() == 0.0 && (0.0..u64::MAX as f64).contains(n);
+            value.as_u64().or_else(|| as_number(value).filter(is_count).map(|n| n as u64))
+        })
+    }
+
+    fn get<T>(
+        &self,
+        key: &str,
+        wanted: &str,
+        convert: impl Fn(&Value) -> Option<T>,
+    ) -> Result<Option<T>, Error> {
+        let Some(value) = self.object.get(key).filter(|value| !value.is_null()) else {
+            return Ok(None);
+        };
+        convert(value).map(Some).ok_or_else(|| {
+            let problem = format!("{key} is {:.40}, not {wanted}", value.to_string());
+            Error::invalid(self.file_name, problem)
+        })
+    }
+}
+
+fn as_number(value: &Value) -> Option<f64> {
+    let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+    number.filter(|number| number.is_finite())
+}

@@ -1,0 +1,11 @@
+//! Every output.
+
+mod iq;
+mod meta_file;
+mod npy;
+mod publisher;
+mod sigmf;
+
+pub use iq::IqWriter;
+pub use publisher::Publisher;
+pub use sigmf::{SigmfHeader, SigmfWriter};
