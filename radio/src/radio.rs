@@ -1,0 +1,94 @@
+//! The radios' public face, the same with and without the `soapy` feature.
+
+use beamtrack_iq::{Chunk, SampleStream, Samples, StreamError};
+use num_complex::Complex32;
+
+#[cfg(feature = "soapy")]
+use crate::soapy as backend;
+#[cfg(not(feature = "soapy"))]
+use crate::without_soapy as backend;
+use crate::{Error, RadioSettings};
+
+/// One radio, or several read as one array. Full scale is 1.
+///
+/// Streaming starts at the first [`read`](SampleStream::read). Lost samples become a
+/// [`Chunk::Gap`], exact where the device has timestamps. The stream never ends by itself. It fails,
+/// for good, when a device delivers nothing for two seconds, or when one of several devices loses
+/// an unknown number of samples.
+pub struct Receiver(backend::Receiver);
+
+impl Receiver {
+    /// Opens and tunes the devices, and checks what they report against what was asked.
+    pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
+        backend::Receiver::open(settings).map(Self)
+    }
+
+    /// The sample rate that the devices report.
+    pub fn rate_hz(&self) -> f64 {
+        self.0.rate_hz()
+    }
+
+    /// The centre frequency that the devices report.
+    pub fn frequency_hz(&self) -> f64 {
+        self.0.frequency_hz()
+    }
+
+    /// Whether the channels come from more than one device.
+    ///
+    /// If so they start at different instants and with different phases. Those offsets stay as they
+    /// are for the whole stream, across gaps too.
+    pub fn separate_devices(&self) -> bool {
+        self.0.separate_devices()
+    }
+}
+
+impl SampleStream for Receiver {
+    fn channels(&self) -> usize {
+        self.0.channels()
+    }
+
+    fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, StreamError> {
+        Ok(self.0.read(buffer)?)
+    }
+}
+
+/// One transmit channel of one radio. Full scale is 1. Dropping it ends the transmission.
+pub struct Transmitter(backend::Transmitter);
+
+impl Transmitter {
+    /// Opens and tunes the device. Nothing is sent before the first [`write`](Self::write).
+    pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
+        backend::Transmitter::open(settings).map(Self)
+    }
+
+    /// The sample rate that the device reports.
+    pub fn rate_hz(&self) -> f64 {
+        self.0.rate_hz()
+    }
+
+    /// Queues samples from the front of `samples`, and returns how many the device took.
+    ///
+    /// Returns 0 if it takes none within about a tenth of a second, and fails after two seconds
+    /// of that.
+    pub fn write(&mut self, samples: &[Complex32]) -> Result<usize, Error> {
+        self.0.write(samples)
+    }
+}
+
+/// A radio that [`list_devices`] found.
+#[derive(Clone, Debug)]
+pub struct DeviceSummary {
+    /// The arguments that select it, ready for `--device`.
+    pub args: String,
+    /// Its name for people.
+    pub label: String,
+    /// What it can do, as headings and values; or, under `error`, why it did not open.
+    pub details: Vec<(String, String)>,
+}
+
+/// Lists the radios that match `filter`: SoapySDR arguments such as `driver=uhd`, or nothing.
+///
+/// Without a `driver` key every installed driver searches, and network drivers broadcast.
+pub fn list_devices(filter: &str) -> Result<Vec<DeviceSummary>, Error> {
+    backend::list_devices(filter)
+}

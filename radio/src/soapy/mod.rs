@@ -1,0 +1,23 @@
+//! Radios through the SoapySDR library.
+//!
+//! Every decision rests on what a device reports, never on its driver's name. A driver need not
+//! implement the optional calls: their setters then do nothing, and their getters return zero,
+//! nothing or an error.
+
+mod clipping;
+mod devices;
+mod inventory;
+mod lane;
+mod queue;
+mod receiver;
+mod references;
+mod separate;
+mod single;
+mod timeline;
+mod transmitter;
+mod tuning;
+mod watchdog;
+
+pub use inventory::list_devices;
+pub use receiver::Receiver;
+pub use transmitter::Transmitter;

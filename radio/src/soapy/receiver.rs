@@ -1,0 +1,117 @@
+//! Puts a receiver together from its devices.
+
+use std::time::Instant;
+
+use beamtrack_iq::{Chunk, Samples};
+use soapysdr::Direction;
+
+use super::clipping::ClippingWatch;
+use super::devices::{self, Radio};
+use super::lane::Lane;
+use super::separate::SeparateDevices;
+use super::single::SingleDevice;
+use super::tuning::{self, Tuning};
+use super::watchdog::IDLE_LIMIT;
+use crate::{Error, RadioSettings};
+
+pub struct Receiver {
+    reader: Reader,
+    tuning: Tuning,
+    channels: usize,
+    clipping: ClippingWatch,
+    has_started: bool,
+    /// After a failure the channels may be out of step, so no more samples go out.
+    failure: Option<Error>,
+}
+
+enum Reader {
+    Single(Box<SingleDevice>),
+    Separate(SeparateDevices),
+}
+
+impl Receiver {
+    pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
+        let radios = devices::open(settings, Direction::Rx)?;
+        let tuning = tuning::apply(&radios, settings)?;
+        let names = channel_names(&radios);
+        let lanes = radios
+            .into_iter()
+            .map(|radio| Lane::open(radio, tuning.rate_hz))
+            .collect::<Result<Vec<_>, _>>()?;
+        let reader = match <[Lane; 1]>::try_from(lanes) {
+            Ok([lane]) => Reader::Single(Box::new(SingleDevice::new(lane))),
+            Err(lanes) => Reader::Separate(SeparateDevices::new(lanes, tuning.rate_hz)),
+        };
+        Ok(Self {
+            reader,
+            tuning,
+            channels: names.len(),
+            clipping: ClippingWatch::new(names),
+            has_started: false,
+            failure: None,
+        })
+    }
+
+    pub fn rate_hz(&self) -> f64 {
+        self.tuning.rate_hz
+    }
+
+    pub fn frequency_hz(&self) -> f64 {
+        self.tuning.frequency_hz
+    }
+
+    pub fn separate_devices(&self) -> bool {
+        matches!(self.reader, Reader::Separate(_))
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    pub fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, Error> {
+        if buffer.channels() != self.channels || buffer.capacity() == 0 {
+            return Err(Error::new(format!(
+                "the radio needs a buffer with room on {} channels",
+                self.channels
+            )));
+        }
+        let outcome = match &self.failure {
+            Some(failure) => Err(failure.clone()),
+            None => self.next_chunk(buffer),
+        };
+        match outcome {
+            Ok(Chunk::Samples) => self.clipping.inspect(buffer),
+            _ => buffer.set_len(0),
+        }
+        outcome.inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn next_chunk(&mut self, buffer: &mut Samples) -> Result<Chunk, Error> {
+        let deadline = Instant::now() + IDLE_LIMIT;
+        if !std::mem::replace(&mut self.has_started, true) {
+            match &mut self.reader {
+                Reader::Single(device) => device.start()?,
+                Reader::Separate(devices) => devices.start()?,
+            }
+        }
+        match &mut self.reader {
+            Reader::Single(device) => device.read(buffer, deadline),
+            Reader::Separate(devices) => devices.read(buffer, deadline),
+        }
+    }
+}
+
+/// Each channel in array order, by the number that `--channels` knows it by.
+fn channel_names(radios: &[Radio]) -> Vec<String> {
+    let mut names = vec![String::new(); radios.iter().map(|radio| radio.places.len()).sum()];
+    for radio in radios {
+        for (channel, &place) in radio.channels.iter().zip(&radio.places) {
+            let number = radio.first_number + channel;
+            names[place] = match radios {
+                [_] => format!("channel {number}"),
+                _ => format!("channel {number} ({radio})"),
+            };
+        }
+    }
+    names
+}
