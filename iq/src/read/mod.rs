@@ -4,17 +4,25 @@
 //! of files come through `segments`, those of pipes and sockets through `packets`. `Recording`
 //! joins the inputs.
 
+mod bytes;
 mod description;
 mod detect;
 mod geometry;
+mod heimdall;
 mod input;
+mod link;
 mod names;
 mod notices;
+mod npy;
+mod packets;
+mod pipe;
 mod raw;
 mod recording;
 mod segments;
 mod sigmf;
 mod span;
+mod wav;
+mod zmq;
 
 pub use description::{Description, Hints};
 pub(crate) use names::extension;

@@ -47,13 +47,14 @@ impl NameFacts {
     }
 
     /// Fills in what the contents left unknown.
-    pub fn complete(&self, name: &str, description: &mut Description) {
-        if let (None, Some(rate_hz)) = (description.rate_hz, self.rate_hz) {
+    pub fn complete(name: &str, description: &mut Description) {
+        let facts = Self::of(Path::new(name));
+        if let (None, Some(rate_hz)) = (description.rate_hz, facts.rate_hz) {
             info!("{name}: the name gives a rate of {rate_hz} Hz; --rate overrides it");
             description.rate_hz = Some(rate_hz);
         }
         // In `speech_16kHz.wav` the hertz are the rate.
-        if let (None, Some(frequency_hz)) = (description.frequency_hz, self.frequency_hz)
+        if let (None, Some(frequency_hz)) = (description.frequency_hz, facts.frequency_hz)
             && !description.real_valued
             && description.rate_hz != Some(frequency_hz)
         {

@@ -9,8 +9,7 @@ use super::{Description, Hints, span::Span};
 use crate::Error;
 
 pub(super) fn describe(name: &str, hints: &Hints) -> Result<Description, Error> {
-    let facts = NameFacts::of(Path::new(name));
-    let format = hints.format.or(facts.format).ok_or_else(|| {
+    let format = hints.format.or(NameFacts::of(Path::new(name)).format).ok_or_else(|| {
         Error::invalid(
             name,
             "neither its name nor its contents tell the sample format; give --format (cf32 for \
@@ -18,9 +17,7 @@ pub(super) fn describe(name: &str, hints: &Hints) -> Result<Description, Error> 
              samples), and --interleaved N if it holds N channels",
         )
     })?;
-    let mut description = Description::new("raw", format, hints.interleaved.unwrap_or(1));
-    facts.complete(name, &mut description);
-    Ok(description)
+    Ok(Description::new("raw", format, hints.interleaved.unwrap_or(1)))
 }
 
 pub(super) fn open(file: Span, hints: &Hints) -> Result<Input, Error> {
