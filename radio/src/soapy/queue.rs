@@ -100,16 +100,16 @@ mod tests {
         let mut buffer = Samples::new(1, 3);
         let (mut next, mut checked) = (0, 0);
         for step in 0..1000 {
-            if let Some(mut room) = queue.room(1 + step % 7) {
-                let lost = if step % 11 == 0 { 5 } else { 0 };
-                next += lost;
-                for sample in room[0].iter_mut() {
-                    sample.re = next as f32;
-                    next += 1;
+            let lost = if step % 11 == 0 { 5 } else { 0 };
+            let written = queue.room(1 + step % 7).map(|mut room| {
+                for (sample, index) in room[0].iter_mut().zip(next + lost..) {
+                    sample.re = index as f32;
                 }
-                let count = room[0].len();
-                drop(room);
+                room[0].len()
+            });
+            if let Some(count) = written {
                 queue.push(lost, count);
+                next += lost + count as u64;
             }
             if step % 50 == 0 {
                 queue.discard_before(next - 2);
