@@ -52,7 +52,9 @@ impl SampleStream for Receiver {
     }
 }
 
-/// One transmit channel of one radio. Full scale is 1. Dropping it ends the transmission.
+/// One transmit channel of one radio. Full scale is 1.
+///
+/// Dropping it ends the transmission, after up to two seconds for the samples still queued.
 pub struct Transmitter(backend::Transmitter);
 
 impl Transmitter {

@@ -12,16 +12,26 @@ use super::virtual_radio::{PLUGIN_VARIABLE, plugin_path};
 /// Selects the virtual radio behind the server of [`with_soapy_remote`]. Append its arguments.
 pub const REMOTE_DEVICE: &str = "driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=virtual";
 
-/// The server is killed when its parent ends, and `exec` makes that parent the command.
+/// An abstract socket, which exists only inside the namespace. The system's own bus would reach out
+/// of it, to an Avahi daemon that would announce the server.
+const PRIVATE_BUS: &str = "unix:abstract=bus";
+
+/// Both daemons are killed when their parent ends, and `exec` makes that parent the command.
 const START_SERVER: &str = r#"
-command -v SoapySDRServer >/dev/null || { echo "install soapyremote-server" >&2; exit 127; }
-setpriv --pdeathsig KILL SoapySDRServer --bind=127.0.0.1:55132 </dev/null >/dev/null 2>&1 &
-tries=0
-until ss -Hltn 'sport = 55132' | grep -q .; do
-    tries=$((tries + 1))
-    [ $tries -lt 400 ] || { echo "SoapySDRServer does not listen" >&2; exit 1; }
-    sleep 0.05
-done
+serve() {
+    package=$1 socket=$2
+    shift 2
+    setpriv --pdeathsig KILL "$@" </dev/null >/dev/null 2>&1 &
+    tries=0
+    until ss -Hlntx | grep -qF "$socket"; do
+        tries=$((tries + 1))
+        [ $tries -lt 400 ] || { echo "$1 does not listen; install $package" >&2; exit 1; }
+        sleep 0.05
+    done
+}
+# The server quits at once if it finds no bus.
+serve dbus-daemon @bus dbus-daemon --session --nofork --address="$DBUS_SYSTEM_BUS_ADDRESS"
+serve soapyremote-server 127.0.0.1:55132 SoapySDRServer --bind=127.0.0.1:55132
 "#;
 
 /// A command for `program`, alone in a new network, with the virtual radio installed.
@@ -54,7 +64,6 @@ fn in_namespace(preparation: &str, program: &OsStr) -> Command {
         .args(["--net", "sh", "-ec", &script, "sh"])
         .arg(program)
         .env(PLUGIN_VARIABLE, plugin_path())
-        // The system bus reaches out of the namespace, to an Avahi daemon that would announce us.
-        .env("DBUS_SYSTEM_BUS_ADDRESS", "unix:path=/nonexistent");
+        .env("DBUS_SYSTEM_BUS_ADDRESS", PRIVATE_BUS);
     command
 }

@@ -1,5 +1,6 @@
 //! Sends on one channel of one device.
 
+use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
@@ -14,12 +15,16 @@ const STATUS_INTERVAL: Duration = Duration::from_millis(500);
 const TIMEOUT_US: i64 = IDLE_LIMIT.as_micros() as i64;
 /// Some drivers return only when they have taken everything, so none is offered more than this.
 const LONGEST_WRITE_S: f64 = 20e-3;
+/// The longest wait, on closing, for the samples that are still queued.
+const DRAIN_LIMIT: Duration = Duration::from_secs(2);
 
 pub struct Transmitter {
     radio: Radio,
     stream: TxStream<Complex32>,
     rate_hz: f64,
     watchdog: Watchdog,
+    /// When the last sample written will have gone out, unless that is beyond `DRAIN_LIMIT`.
+    drained_at: Instant,
     status_due: Instant,
     has_warned: bool,
 }
@@ -46,6 +51,7 @@ impl Transmitter {
             stream,
             rate_hz,
             watchdog: Watchdog::default(),
+            drained_at: Instant::now(),
             status_due: Instant::now() + STATUS_INTERVAL,
             has_warned: false,
         })
@@ -72,7 +78,11 @@ impl Transmitter {
             Ok(0) => None,
             Ok(count) => {
                 self.watchdog.feed();
-                return Ok(count.min(most));
+                let count = count.min(most);
+                let air_time_s = (count as f64 / self.rate_hz).min(DRAIN_LIMIT.as_secs_f64());
+                let drained_at = self.drained_at.max(began) + Duration::from_secs_f64(air_time_s);
+                self.drained_at = drained_at.min(began + DRAIN_LIMIT);
+                return Ok(count);
             }
             Err(error) => {
                 self.warn_of_underflow(&error);
@@ -111,9 +121,10 @@ impl Transmitter {
 impl Drop for Transmitter {
     fn drop(&mut self) {
         // Without an end of burst a radio reports an underflow, and may leave its carrier on.
-        // The stream deactivates itself afterwards.
         if self.stream.active() {
             let _ = self.stream.write(&[&[Complex32::ZERO]], None, true, TIMEOUT_US);
+            // The stream deactivates itself next, which discards whatever is still queued.
+            sleep(self.drained_at.saturating_duration_since(Instant::now()));
         }
     }
 }

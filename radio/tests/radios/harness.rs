@@ -19,12 +19,15 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// Runs the calling test again in a child that has the driver, and `body` there. SoapySDR takes the
 /// path from the environment, which a process cannot safely change for itself.
 pub fn with_virtual_radio(body: impl FnOnce()) {
-    in_child(Command::new, body);
+    let log = in_child(Command::new, body);
+    assert!(!log.contains("without an end of burst"), "{log}");
 }
 
-pub fn in_child(command_for: impl FnOnce(PathBuf) -> Command, body: impl FnOnce()) {
+/// As [`with_virtual_radio`], through the given command. Returns what the drivers logged.
+pub fn in_child(command_for: impl FnOnce(PathBuf) -> Command, body: impl FnOnce()) -> String {
     if env::var_os(CHILD_VARIABLE).is_some() {
-        return body();
+        body();
+        return String::new();
     }
     let test = thread::current().name().unwrap().to_owned();
     let output = command_for(env::current_exe().unwrap())
@@ -36,7 +39,7 @@ pub fn in_child(command_for: impl FnOnce(PathBuf) -> Command, body: impl FnOnce(
     let [report, log] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     let has_passed = output.status.success() && report.contains(" 1 passed");
     assert!(has_passed, "{report}\n{log}");
-    assert!(!log.contains("without an end of burst"), "{log}");
+    log.into_owned()
 }
 
 /// Settings for virtual devices with these arguments, and a buffer that outlasts any stall.

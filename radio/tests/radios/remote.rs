@@ -18,7 +18,7 @@ fn record_remote(devices: &[&str], end: u64) -> Recording {
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn a_remote_usrp_keeps_its_count_through_a_late_start_and_an_overflow() {
     in_child(with_soapy_remote, || {
         let args = "pilot=count,late_starts=1,overflow_at=9000,overflow_size=4321";
@@ -31,7 +31,7 @@ fn a_remote_usrp_keeps_its_count_through_a_late_start_and_an_overflow() {
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn a_remote_usrp_is_set_up_in_phase() {
     in_child(with_soapy_remote, || {
         let channels = record_remote(&["snr_db=70,angle0=35"], 64).channels;
@@ -42,7 +42,7 @@ fn a_remote_usrp_is_set_up_in_phase() {
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn remote_hackrfs_stay_level_until_an_overflow_loses_the_calibration() {
     in_child(with_soapy_remote, || {
         let first = "model=hackrf,snr_db=70,dc=0";
@@ -59,7 +59,7 @@ fn remote_hackrfs_stay_level_until_an_overflow_loses_the_calibration() {
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn a_remote_device_that_stops_is_an_error() {
     in_child(with_soapy_remote, || {
         record_remote(&["silent_at=3000"], u64::MAX).assert_failed(&["went silent"]);
@@ -68,7 +68,7 @@ fn a_remote_device_that_stops_is_an_error() {
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn a_remote_transmitter_sends() {
     in_child(with_soapy_remote, || {
         let air = tempfile::NamedTempFile::new().unwrap();
@@ -78,14 +78,14 @@ fn a_remote_transmitter_sends() {
         let sent = std::fs::read(air.path()).unwrap();
         let parts = samples.iter().flat_map(|sample| [sample.re, sample.im]);
         let expected: Vec<_> = parts.flat_map(f32::to_le_bytes).collect();
-        // Closing the stream discards what is still on its way.
+        // A server that is short of processor time may not reach the end before the stream closes.
         let common = sent.len().min(expected.len());
         assert!(common > 0 && sent[..common] == expected[..common]);
     });
 }
 
 #[test]
-#[ignore = "needs SoapyRemote, iproute2 and a network namespace; scripts/test runs it"]
+#[ignore = "needs SoapyRemote, dbus-daemon, iproute2 and a namespace; scripts/test runs it"]
 fn a_listed_remote_device_opens_by_its_arguments() {
     in_child(with_soapy_remote, || {
         let listed = list_devices(REMOTE_DEVICE).unwrap();
