@@ -45,7 +45,10 @@ pub(super) fn open_by_name(path: &Path, hints: &Hints) -> Result<Option<Vec<Inpu
         },
         COLLECTION => open_collection(&folder, path, hints)?,
         ARCHIVE if path.exists() => open_archive(path, hints)?,
-        _ if path.exists() && !path.is_dir() => return Ok(None),
+        _ if path.exists() && !path.is_dir() => match metadata_naming(path) {
+            Some(meta) => vec![dataset::open(&folder, &meta, hints)?],
+            None => return Ok(None),
+        },
         _ => {
             // Completion in a shell stops at "name.sigmf-", or at "name.".
             let stem = match extension(path).as_str() {
@@ -59,6 +62,13 @@ pub(super) fn open_by_name(path: &Path, hints: &Hints) -> Result<Option<Vec<Inpu
         }
     };
     Ok(Some(inputs))
+}
+
+/// The metadata of the same stem, if its `core:dataset` is this file.
+fn metadata_naming(dataset: &Path) -> Option<PathBuf> {
+    let meta = Store::Folder.find(&dataset.with_extension(""), META)?;
+    let global = Metadata::read(&Store::Folder.open(&meta).ok()?, "global").ok()?.main;
+    (dataset.file_name()? == global.get("core:dataset")?.as_str()?).then_some(meta)
 }
 
 pub(super) fn open_archive(path: &Path, hints: &Hints) -> Result<Vec<Input>, Error> {

@@ -29,8 +29,11 @@ pub(super) fn connect(url: &str, address: &str, hints: &Hints) -> Result<Input, 
     let format = hints.format.unwrap_or(SampleFormat::CF32);
     let mut description = Description::new("ZeroMQ", format, hints.interleaved.unwrap_or(1));
     description.live = true;
-    if hints.format.is_none() {
-        info!("{url}: ZeroMQ carries no sample type, so cf32 is assumed; --format overrides it");
+    if hints.format.is_none() || hints.interleaved.is_none() {
+        let channels = description.channels;
+        info!(
+            "{url}: taken as {channels}-channel {format}; --interleaved and --format say otherwise"
+        );
     }
     let layout = description.clone();
     let inbox = Inbox::spawn(url, move |feed| {

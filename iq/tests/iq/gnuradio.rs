@@ -1,0 +1,71 @@
+//! Against GNU Radio's ZeroMQ blocks, over loopback.
+
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use beamtrack_iq::IqWriter;
+
+use crate::support::*;
+
+/// The test signal repeats after this many samples.
+const PERIOD: usize = 251;
+
+/// Stops the flowgraph even if the test fails.
+struct Flowgraph(Child);
+
+impl Flowgraph {
+    fn start(arguments: &[&str]) -> Self {
+        let mut command = Command::new("/usr/bin/python3");
+        command.arg(python_helper("flowgraph.py")).args(arguments).stdin(Stdio::piped());
+        Self(command.spawn().unwrap())
+    }
+}
+
+impl Drop for Flowgraph {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+#[test]
+#[ignore = "needs GNU Radio; scripts/test runs it"]
+fn every_kind_of_sink_is_read_with_and_without_tags() {
+    let period = signal(3, PERIOD);
+    for kind in ["pub", "keyed", "push", "rep"] {
+        for tags in ["tags", "plain"] {
+            let address = free_address();
+            let _flowgraph = Flowgraph::start(&["send", &address, kind, tags]);
+            let mut recording = open_with(format!("zmq://{address}"), &hints("", 3));
+            let found = try_read(&mut recording, 4096, 30_000).unwrap();
+            assert!(found.signal[0].len() >= 30_000 && found.gaps.is_empty(), "{kind} {tags}");
+            // A subscriber joins in mid-stream.
+            let start = period[0].iter().position(|z| *z == found.signal[0][0]).unwrap();
+            for (got, sent) in found.signal.iter().zip(&period) {
+                assert!(
+                    got.iter().eq(sent.iter().cycle().skip(start).take(got.len())),
+                    "{kind} {tags}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs GNU Radio; scripts/test runs it"]
+fn a_sub_source_receives_our_samples() {
+    let (folder, address, signal) = (Folder::new(), free_address(), signal(1, 8 * PERIOD));
+    let path = folder.path("received.cf32");
+    let mut writer = IqWriter::create(&format!("zmq://{address}"), None, None, false).unwrap();
+    let mut flowgraph = Flowgraph::start(&["receive", &address, path.to_str().unwrap()]);
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while flowgraph.0.try_wait().unwrap().is_none() {
+        assert!(Instant::now() < deadline, "GNU Radio received too little");
+        writer.write(&signal[0]).unwrap();
+        thread::sleep(Duration::from_millis(10));
+    }
+    let got = read(open(path)).signal.remove(0);
+    let start = signal[0].iter().position(|z| *z == got[0]).unwrap();
+    assert!(got.iter().eq(signal[0].iter().cycle().skip(start).take(10_000)));
+}

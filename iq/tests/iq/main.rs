@@ -1,0 +1,14 @@
+//! The crate as its users see it. One binary, because each takes long to link.
+
+mod captures;
+mod damage;
+mod files;
+mod forms;
+mod gnuradio;
+mod heimdall;
+mod python;
+mod sigmf;
+mod streams;
+mod support;
+mod wav;
+mod writers;
