@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use beamtrack_iq::{Chunk, Hints, Recording, SampleStream, Samples};
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 
 /// Over all channels: 128 MiB of cf32, more than a processor's caches hold.
 const SAMPLES: usize = 1 << 24;
@@ -48,12 +48,12 @@ fn read(criterion: &mut Criterion) {
     }
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default()
+fn main() {
+    let mut criterion = Criterion::default()
         .sample_size(10)
         .warm_up_time(Duration::from_millis(200))
-        .measurement_time(Duration::from_secs(1));
-    targets = read
+        .measurement_time(Duration::from_secs(1))
+        .configure_from_args();
+    read(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

@@ -3,10 +3,11 @@
 use std::fs::File;
 use std::io::Write;
 use std::net::TcpListener;
-use std::thread;
+use std::process::Command;
 use std::time::Duration;
+use std::{env, thread};
 
-use beamtrack_iq::{Chunk, Hints, Publisher, Recording, SampleStream, Samples};
+use beamtrack_iq::{Chunk, Hints, IqWriter, Publisher, Recording, SampleStream, Samples};
 
 use crate::forms::*;
 use crate::support::*;
@@ -20,6 +21,27 @@ fn a_pipe_is_recognised_by_its_first_bytes() {
     assert!(read(open_with(folder.fifo("raw", cs16(&signal)), &hints("cs16", 3))).signal == signal);
     assert_refused(&[folder.fifo("unknown", cs16(&signal))], &Hints::default(), "--format");
     assert_refused(&[folder.fifo("empty", Vec::new())], &Hints::default(), "before any samples");
+}
+
+/// Runs itself again, with its standard streams redirected.
+#[test]
+fn samples_pass_from_standard_input_to_standard_output() {
+    const IS_CHILD: &str = "BEAMTRACK_TEST_STANDARD_STREAMS";
+    if env::var_os(IS_CHILD).is_some() {
+        let mut writer = IqWriter::create("-", None, None, false).unwrap();
+        writer.write(&read(open("-")).signal[1]).unwrap();
+        return writer.finish().unwrap();
+    }
+    let (folder, signal) = (Folder::new(), signal(2, 300));
+    let output = Command::new(env::current_exe().unwrap())
+        .arg("samples_pass_from_standard_input")
+        .env(IS_CHILD, "1")
+        .stdin(File::open(folder.file("a", wav(&signal))).unwrap())
+        .output()
+        .unwrap();
+    // The test harness prints around the samples.
+    let expected = cf32(&signal[1..]);
+    assert!(output.stdout.windows(expected.len()).any(|bytes| bytes == expected));
 }
 
 #[test]
