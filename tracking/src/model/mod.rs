@@ -1,0 +1,13 @@
+//! The channel model: how sources move, what the elements receive, and how a run is scored.
+//!
+//! Trackers never see anything in here.
+
+mod channel;
+mod motion;
+mod score;
+mod trial;
+
+pub use channel::{Channel, Path, complex_noise};
+pub use motion::{Motion, Transmitter, Truth, Waypoint};
+pub use score::Score;
+pub use trial::{Trial, TrialPilot};
