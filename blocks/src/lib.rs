@@ -1,1 +1,41 @@
-//! The beamtrack pipeline: a small block runtime, sources, pilot detector, tracker and sinks.
+//! The beamtrack pipeline: source → pilot detector → beam tracker → phase-weight sink.
+//!
+//! Describe a run as a [`Pipeline`], and [`run`](Pipeline::run) it. Its blocks go on their own
+//! threads, joined by lock-free rings. An [`Observer`] takes the track, and any
+//! [`Tracker`](beamtrack_tracking::Tracker) can steer.
+//!
+//! ```
+//! use beamtrack_blocks::{Pilot, Pipeline, Scene, Source, Waveform};
+//! use beamtrack_tracking::{Rig, model::Motion};
+//!
+//! let source = Source::Simulated(Scene::new(Motion::Still(20.0), 10.0));
+//! let pilot = Pilot::new(Waveform::zadoff_chu(31, 1), 64);
+//! let mut pipeline = Pipeline::new(source, Rig::new(16, 1, 0.5)?, pilot, 320e3);
+//! pipeline.slots = Some(500);
+//! let (summary, outcome) = pipeline.run();
+//! outcome?;
+//! assert!(summary.final_angle_deg.is_some_and(|angle_deg| (angle_deg - 20.0).abs() < 0.5));
+//! # anyhow::Ok(())
+//! ```
+
+mod annotation;
+mod calibration;
+mod detector;
+mod dsp;
+mod messages;
+mod pilot;
+mod pipeline;
+mod runtime;
+mod schedule;
+mod sink;
+mod source;
+mod tracker;
+
+pub use calibration::{Calibration, ChannelError, OnCalibrated};
+pub use detector::ShifterTiming;
+pub use messages::{Row, State};
+pub use pilot::{Pilot, Waveform};
+pub use pipeline::{Latency, Pipeline, Source, Summary, Threading};
+pub use runtime::{BlockLoad, Monitor};
+pub use sink::{Observer, TrackFormat, TrackWriter, WeightsLink};
+pub use source::{Scene, Stream};

@@ -72,6 +72,11 @@ impl SampleFormat {
         }
     }
 
+    /// Whether it stores integers, which clip at full scale.
+    pub fn is_integer(self) -> bool {
+        self.scalar.kind() != 'f'
+    }
+
     /// Numbers in a sample: two if complex, else one.
     pub(crate) fn values(self) -> usize {
         1 + usize::from(self.complex)

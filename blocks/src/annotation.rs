@@ -1,0 +1,57 @@
+//! Marks as SigMF annotations: the growing part of the `beamtrack` extension.
+
+use std::sync::Arc;
+
+use beamtrack_tracking::Steering;
+use beamtrack_tracking::model::Truth;
+use serde::{Deserialize, Serialize};
+
+use crate::messages::Fact;
+
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default)]
+pub(crate) struct Annotation {
+    /// Counts stored samples, so gaps are left out.
+    #[serde(rename = "core:sample_start")]
+    pub sample_start: u64,
+    #[serde(rename = "beamtrack:true_angle_deg", skip_serializing_if = "Option::is_none")]
+    true_angle_deg: Option<f64>,
+    #[serde(rename = "beamtrack:true_snr_db", skip_serializing_if = "Option::is_none")]
+    true_snr_db: Option<f64>,
+    #[serde(rename = "beamtrack:probe_sine", skip_serializing_if = "Option::is_none")]
+    probe_sine: Option<f64>,
+    #[serde(rename = "beamtrack:probe_phase_deg", skip_serializing_if = "Option::is_none")]
+    probe_phase_deg: Option<Arc<[f64]>>,
+    #[serde(rename = "beamtrack:settling", skip_serializing_if = "std::ops::Not::not")]
+    settling: bool,
+}
+
+impl Annotation {
+    pub fn new(sample_start: u64, fact: &Fact) -> Self {
+        let mut annotation = Self { sample_start, ..Self::default() };
+        match fact {
+            Fact::Truth(truth) => {
+                annotation.true_angle_deg = Some(truth.angle_deg);
+                annotation.true_snr_db = Some(truth.snr_db);
+            }
+            Fact::Probe(Some(Steering::Toward(sine))) => annotation.probe_sine = Some(*sine),
+            Fact::Probe(Some(Steering::PhasesDeg(phases))) => {
+                annotation.probe_phase_deg = Some(Arc::clone(phases))
+            }
+            Fact::Probe(None) => annotation.settling = true,
+            Fact::CalibratingUntil(_) => {}
+        }
+        annotation
+    }
+
+    /// Nothing, for another program's annotation.
+    pub fn into_facts(self) -> impl Iterator<Item = Fact> {
+        let probe =
+            self.probe_sine.map(Steering::Toward).or(self.probe_phase_deg.map(Steering::PhasesDeg));
+        let probe = (probe.is_some() || self.settling).then_some(Fact::Probe(probe));
+        let snr_db = self.true_snr_db.unwrap_or(10.0);
+        probe
+            .into_iter()
+            .chain(self.true_angle_deg.map(|angle_deg| Fact::Truth(Truth { angle_deg, snr_db })))
+    }
+}

@@ -1,0 +1,186 @@
+//! The block between source and detector that measures and applies a calibration.
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use anyhow::ensure;
+use beamtrack_tracking::Rig;
+
+use super::aligner::Aligner;
+use super::measure::measure;
+use super::{Calibration, OnCalibrated};
+use crate::Pilot;
+use crate::dsp::History;
+use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
+use crate::runtime::{Block, Input, Output, Work, ready};
+
+/// The samples, over all channels, that are kept to measure on. It sets the memory, and the
+/// largest delay that a signal without a period can show.
+const MEASURED_SAMPLES: usize = 1 << 20;
+/// However long the period, it keeps this many pilots.
+const LEAST_PILOTS: usize = 8;
+
+/// Holds the stream back until it has measured, so that even the first samples come out corrected.
+pub(crate) struct Calibrator {
+    measurement: Option<Measurement>,
+    aligner: Aligner,
+    held: History,
+    marks: VecDeque<Mark>,
+    /// Whether the gap before the next output, if any, is of known length.
+    is_exact: bool,
+    left_source: Instant,
+    input: Input<SampleBatch>,
+    output: Output<SampleBatch>,
+}
+
+struct Measurement {
+    pilot: Pilot,
+    rig: Rig,
+    separate_devices: bool,
+    angle_deg: f64,
+    /// How long the transmitter stands still.
+    samples: i64,
+    /// From when. With real shifters, that is once they point at it.
+    start: Option<i64>,
+    on_done: OnCalibrated,
+}
+
+impl Measurement {
+    /// Where to stop collecting, having begun at `first`.
+    fn end(&self, first: i64) -> Option<i64> {
+        let most = (MEASURED_SAMPLES / self.rig.chains()).max(LEAST_PILOTS * self.pilot.period);
+        self.start
+            .map(|start| start.saturating_add(self.samples).min(first.max(start) + most as i64))
+    }
+}
+
+impl Calibrator {
+    /// `rig` has a chain for each channel.
+    pub fn new(
+        calibration: Calibration,
+        (rig, pilot): (Rig, &Pilot),
+        separate_devices: bool,
+        input: Input<SampleBatch>,
+        output: Output<SampleBatch>,
+    ) -> Self {
+        let (errors, measurement) = match calibration {
+            Calibration::Known(errors) => (errors, None),
+            Calibration::Measure { angle_deg, pilots, on_done } => {
+                let samples =
+                    i64::try_from(pilots.saturating_mul(pilot.period as u64)).unwrap_or(i64::MAX);
+                let start = rig.is_digital().then_some(0);
+                (
+                    Vec::new(),
+                    Some(Measurement {
+                        pilot: pilot.clone(),
+                        rig,
+                        separate_devices,
+                        angle_deg,
+                        samples,
+                        start,
+                        on_done,
+                    }),
+                )
+            }
+        };
+        Self {
+            measurement,
+            aligner: Aligner::new(&errors),
+            held: History::new(rig.chains(), 0),
+            marks: VecDeque::with_capacity(2 * BATCH_ENTRIES),
+            is_exact: true,
+            left_source: Instant::now(),
+            input,
+            output,
+        }
+    }
+
+    /// Takes the next batch. Says `Done` only once there is nothing left to measure.
+    fn take(&mut self) -> anyhow::Result<Work> {
+        let batch = match self.input.batch() {
+            Err(Work::Done)
+                if self.measurement.is_some() && self.held.end() > self.held.start() =>
+            {
+                return self.conclude();
+            }
+            other => ready!(other),
+        };
+        if batch.first > self.held.end() || !batch.first_is_exact {
+            // A gap cuts the calibration in two, of which the longer part is used.
+            let (first, end) = (self.held.start(), self.held.end());
+            let last =
+                self.measurement.as_ref().and_then(|measurement| measurement.end(batch.first));
+            if last.is_some_and(|last| end - first >= last - batch.first) {
+                return self.conclude();
+            }
+            self.held.restart_at(batch.first);
+            self.is_exact &= batch.first_is_exact;
+        }
+        self.held.extend(batch.samples.iter(), 0..batch.samples.len());
+        self.left_source = batch.left_source;
+        self.marks.extend(batch.marks.drain(..));
+        self.input.release();
+
+        let Some(measurement) = &mut self.measurement else { return Ok(Work::Progress) };
+        if measurement.start.is_none() {
+            let settled = self.marks.iter().find(|mark| matches!(mark.fact, Fact::Probe(Some(_))));
+            measurement.start = settled.map(|mark| mark.sample);
+            self.held.forget_before(measurement.start.unwrap_or(self.held.end()));
+        }
+        if measurement.end(self.held.start()).is_some_and(|end| self.held.end() >= end) {
+            return self.conclude();
+        }
+        Ok(Work::Progress)
+    }
+
+    fn conclude(&mut self) -> anyhow::Result<Work> {
+        let Some(measurement) = self.measurement.take() else { return Ok(Work::Progress) };
+        let first = self.held.start();
+        let end = measurement.end(first).unwrap_or(first).min(self.held.end());
+        let Measurement { pilot, rig, separate_devices, angle_deg, samples, start, on_done } =
+            measurement;
+        ensure!(
+            end - first >= 2 * pilot.period as i64,
+            "calibration got fewer than two pilots before the input ended or broke off"
+        );
+        let errors =
+            measure(&self.held.copy_of(first..end), &pilot, rig, angle_deg, separate_devices)?;
+        self.aligner = Aligner::new(&errors);
+        self.marks.push_front(Mark {
+            sample: i64::MIN,
+            fact: Fact::CalibratingUntil(start.unwrap_or(0).saturating_add(samples)),
+        });
+        on_done(&errors).map(|()| Work::Progress)
+    }
+}
+
+impl Block for Calibrator {
+    fn name(&self) -> &'static str {
+        "calibrator"
+    }
+
+    fn queue(&self) -> (usize, usize) {
+        self.input.queue()
+    }
+
+    fn work(&mut self) -> anyhow::Result<Work> {
+        ready!(self.output.batch());
+        if self.measurement.is_some() || self.aligner.available(&self.held).is_empty() {
+            let work = self.take()?;
+            if self.measurement.is_some() || self.aligner.available(&self.held).is_empty() {
+                return Ok(work);
+            }
+        }
+        let (batch, range) = (ready!(self.output.batch()), self.aligner.available(&self.held));
+        batch.samples.set_len(((range.end - range.start) as usize).min(batch.samples.capacity()));
+        self.aligner.apply(&self.held, range.start, batch.samples.iter_mut());
+        (batch.first, batch.left_source) = (range.start, self.left_source);
+        batch.first_is_exact = std::mem::replace(&mut self.is_exact, true);
+        let due = self.marks.iter().take_while(|mark| mark.sample < batch.end()).count();
+        batch.marks.clear();
+        batch.marks.extend(self.marks.drain(..due));
+        self.held.forget_before(batch.end() + self.aligner.lags.0);
+        self.output.send();
+        Ok(Work::Progress)
+    }
+}

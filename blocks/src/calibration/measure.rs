@@ -1,0 +1,230 @@
+//! The channels' errors, from a transmitter that stands still at a known angle.
+
+use anyhow::{bail, ensure};
+use beamtrack_tracking::{Rig, Steering};
+use num_complex::Complex64;
+use tracing::warn;
+
+use super::ChannelError;
+use super::aligner::Aligner;
+use super::delay::arrivals;
+use crate::Pilot;
+use crate::detector::{Finder, Listening, finder};
+use crate::dsp::{History, best_by, kernels, quantile};
+
+pub(super) const ONE_CHAIN: Listening =
+    Listening { chains: 1, beams: 1, sweep_len: 1, keeps_phase: false };
+
+/// A channel this far below the middle one draws a warning: 10 dB. If its SNR is too, making it
+/// as strong as the others would only add noise.
+const WEAK_SHARE: f64 = 0.1;
+
+type Observations = Vec<(Vec<Complex64>, f64)>;
+
+/// Every observation in `samples`, with its noise variance.
+pub(super) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observations {
+    let mut observations = Vec::new();
+    finder.skip_to(samples.start(), false);
+    let mut view = History::new(samples.channels(), 0);
+    view.restart_at(samples.start());
+    while finder.least_end() <= samples.end() {
+        let wanted = finder.wanted();
+        view.forget_before(wanted.start);
+        let count = (wanted.end.min(samples.end()) - view.end()).max(0) as usize;
+        view.extend(samples.slices(view.end(), count), 0..count);
+        let mut values = Vec::new();
+        if let Some(Ok(noise_variance)) =
+            finder.step(&view, &mut values).map(|finding| finding.noise_variance)
+        {
+            observations.push((values, noise_variance));
+        }
+    }
+    observations
+}
+
+/// `rig` has a chain for each channel, and any shifters point at `angle_deg`.
+pub(super) fn measure(
+    samples: &History,
+    pilot: &Pilot,
+    rig: Rig,
+    angle_deg: f64,
+    separate_devices: bool,
+) -> anyhow::Result<Vec<ChannelError>> {
+    let clock_advice = "connect their clocks (on a HackRF, CLKOUT to CLKIN), and keep the transmitter still while calibrating";
+    let arrivals = arrivals(samples, pilot);
+    let delayed = |delay_samples: Option<f64>| ChannelError {
+        delay_samples: delay_samples.unwrap_or(0.0),
+        ..ChannelError::default()
+    };
+    let mut errors: Vec<_> =
+        arrivals.iter().map(|arrival| delayed(arrival.delay_samples)).collect();
+    let aligned = Aligner::new(&errors).apply_to_all(samples);
+    let observations = observe_all(
+        finder(pilot, Listening { chains: rig.chains(), ..ONE_CHAIN }).as_mut(),
+        &aligned,
+    );
+    ensure!(
+        observations.len() >= 2 && arrivals.iter().any(|arrival| arrival.delay_samples.is_some()),
+        "calibration found no pilot; check that the transmitter is on and that the --pilot flags match it, or raise --calibrate-pilots{}",
+        if separate_devices {
+            ". Devices that do not share a clock can look like this too"
+        } else {
+            ""
+        }
+    );
+
+    let levels = Level::of_each(&observations, &aligned);
+    let middle = |value: fn(&Level) -> f64| {
+        f64::from(quantile(
+            &mut levels.iter().map(|level| value(level) as f32).collect::<Vec<_>>(),
+            0.5,
+        ))
+    };
+    let (middle_signal, middle_snr) = (middle(|level| level.signal), middle(Level::snr));
+    let reference = best_by(0..levels.len(), |channel| levels[channel].snr()).unwrap_or(0);
+    let sine = angle_deg.to_radians().sin();
+    let mut expected = vec![Complex64::ZERO; rig.chains()];
+    rig.receive(
+        &Steering::Toward(sine),
+        &rig.steering_vector(sine).collect::<Vec<_>>(),
+        &mut expected,
+    );
+
+    for (channel, (error, level)) in errors.iter_mut().zip(&levels).enumerate() {
+        let phase = RelativePhase::measure(&observations, channel, reference, &levels);
+        let is_heard = level.snr() > 5.0 / (observations.len() as f64).sqrt()
+            && arrivals[channel].delay_samples.is_some();
+        let is_faint = level.snr() < WEAK_SHARE * middle_snr;
+        let is_off_frequency = separate_devices && arrivals[channel].hears_alone && !is_heard;
+        if is_off_frequency || (is_heard && !phase.is_steady) {
+            if separate_devices {
+                bail!(
+                    "the phase of channel {channel} drifts against channel {reference}: the devices do not share a clock; {clock_advice}"
+                );
+            }
+            bail!(
+                "the phase of channel {channel} drifts against channel {reference} during calibration: either the \
+                 transmitter moved, so lower --calibrate-pilots, or the channels do not share a clock"
+            );
+        }
+        error.unused = !is_heard || is_faint;
+        let below_db = 10.0 * (middle_signal / level.signal).log10();
+        if level.noise == 0.0 {
+            warn!(
+                "channel {channel} is dead: its samples are all zero, and it is left out; check its cable and gain"
+            );
+        } else if !is_heard {
+            let or_clock =
+                if separate_devices { ", and that it shares the others' clock" } else { "" };
+            warn!(
+                "channel {channel} lacks the pilot, and is left out; check its antenna{or_clock}"
+            );
+        } else if is_faint || level.signal < WEAK_SHARE * middle_signal {
+            let fate = if is_faint { ", and is left out" } else { "" };
+            warn!(
+                "channel {channel} is {below_db:.0} dB weaker than the others{fate}; check its cable and gain"
+            );
+        }
+        error.gain_db = 10.0 * level.signal.log10();
+        error.phase_deg = (phase.radians - expected[channel].arg()).to_degrees();
+    }
+    relative_to_first(errors)
+}
+
+fn relative_to_first(mut errors: Vec<ChannelError>) -> anyhow::Result<Vec<ChannelError>> {
+    let mut used = errors.iter().filter(|error| !error.unused);
+    let (Some(&first), Some(_)) = (used.next(), used.next()) else {
+        bail!(
+            "calibration heard the pilot on fewer than two channels; check the antennas and the gain, or raise --calibrate-pilots"
+        );
+    };
+    let rounded = |value: f64| (value * 1e3).round() / 1e3 + 0.0;
+    for error in &mut errors {
+        *error = if error.unused {
+            ChannelError { unused: true, ..ChannelError::default() }
+        } else {
+            ChannelError {
+                gain_db: rounded(error.gain_db - first.gain_db),
+                phase_deg: rounded(
+                    (error.phase_deg - first.phase_deg + 180.0).rem_euclid(360.0) - 180.0,
+                ),
+                delay_samples: rounded(error.delay_samples - first.delay_samples),
+                unused: false,
+            }
+        };
+    }
+    Ok(errors)
+}
+
+/// The mean powers in one channel's observations.
+struct Level {
+    signal: f64,
+    noise: f64,
+}
+
+impl Level {
+    fn of_each(observations: &Observations, samples: &History) -> Vec<Self> {
+        let count = observations.len() as f64;
+        let len = (samples.end() - samples.start()) as usize;
+        // The detector gives one noise level for all. Where that matters, noise is most of a
+        // channel's power, which therefore says how to share it out.
+        let energy = |channel: &[_]| {
+            channel
+                .chunks(1024)
+                .map(kernels::energy)
+                .filter(|energy| energy.is_finite())
+                .map(f64::from)
+                .sum()
+        };
+        let energies: Vec<f64> = samples.slices(samples.start(), len).map(energy).collect();
+        let mean_noise = observations.iter().map(|(_, noise)| noise).sum::<f64>() / count;
+        let noise_per_energy = mean_noise * energies.len() as f64 / energies.iter().sum::<f64>();
+        let level = |(channel, energy): (usize, &f64)| {
+            let power =
+                observations.iter().map(|(values, _)| values[channel].norm_sqr()).sum::<f64>()
+                    / count;
+            let noise = noise_per_energy * energy;
+            Self { signal: (power - noise).max(0.0), noise }
+        };
+        energies.iter().enumerate().map(level).collect()
+    }
+
+    fn snr(&self) -> f64 {
+        if self.noise > 0.0 { self.signal / self.noise } else { 0.0 }
+    }
+}
+
+struct RelativePhase {
+    radians: f64,
+    is_steady: bool,
+}
+
+impl RelativePhase {
+    /// A drift between the two halves of the calibration that would soon spoil the bearing.
+    const MOST_DRIFT_RAD: f64 = 0.2;
+
+    fn measure(
+        observations: &Observations,
+        channel: usize,
+        reference: usize,
+        levels: &[Level],
+    ) -> Self {
+        let products: Vec<_> = observations
+            .iter()
+            .map(|(values, _)| values[channel] * values[reference].conj())
+            .collect();
+        let (early, late) = products.split_at(products.len() / 2);
+        let [early, late] = [early, late].map(|half| half.iter().sum::<Complex64>());
+        let (own, other, count) = (&levels[channel], &levels[reference], products.len() as f64);
+        let (own_inverse, other_inverse) = (own.snr().recip(), other.snr().recip());
+        let spread =
+            ((own_inverse + other_inverse + own_inverse * other_inverse) / (2.0 * count)).sqrt();
+        let coherence = (early + late).norm() / (count * (own.signal * other.signal).sqrt());
+        let drift_rad = (late * early.conj()).arg().abs();
+        Self {
+            radians: (early + late).arg(),
+            is_steady: coherence > 0.75 - 5.0 * spread
+                && drift_rad < Self::MOST_DRIFT_RAD.max(9.0 * spread),
+        }
+    }
+}

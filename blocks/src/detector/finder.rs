@@ -1,0 +1,107 @@
+//! What the three kinds of pilot have in common.
+
+use std::ops::Range;
+
+use beamtrack_tracking::Miss;
+use num_complex::Complex64;
+
+use super::any::AnyFinder;
+use super::sequence::SequenceFinder;
+use super::tone::ToneFinder;
+use crate::dsp::History;
+use crate::{Pilot, Waveform};
+
+/// Finds one kind of pilot, and measures it slot by slot.
+///
+/// It asks for samples by index, so its results do not depend on how they were batched.
+pub(crate) trait Finder: Send {
+    /// The samples for the next step. Earlier ones may be forgotten.
+    fn wanted(&self) -> Range<i64>;
+
+    /// Where the samples must reach for a last step before a gap or the end.
+    fn least_end(&self) -> i64 {
+        self.wanted().end
+    }
+
+    /// Searches on, or measures the next slot and appends its values.
+    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding>;
+
+    /// Goes on at `sample`, after a gap.
+    fn skip_to(&mut self, sample: i64, is_exact: bool);
+
+    /// The coming slots, once their timing is known.
+    fn slots(&self) -> Option<SlotGrid>;
+
+    /// Whether its observations are worth steering by.
+    fn has_found(&self) -> bool;
+}
+
+/// What a finder is told beside the pilot.
+#[derive(Clone, Copy)]
+pub(crate) struct Listening {
+    pub chains: usize,
+    pub beams: usize,
+    /// The beams in a sweep, of which about one hears the pilot. 1 without shifters.
+    pub sweep_len: usize,
+    /// Whether the tracker relies on the path's phase, so that no carrier offset may be removed.
+    pub keeps_phase: bool,
+}
+
+pub(crate) fn finder(pilot: &Pilot, listening: Listening) -> Box<dyn Finder> {
+    match &pilot.waveform {
+        Waveform::Sequence(sequence) => Box::new(SequenceFinder::new(sequence, pilot, listening)),
+        Waveform::Tone => Box::new(ToneFinder::new(pilot, listening)),
+        Waveform::Any => Box::new(AnyFinder::new(pilot, listening)),
+    }
+}
+
+/// One slot, measured.
+pub(crate) struct Finding {
+    pub slot: u64,
+    pub sample: i64,
+    /// The values were appended only if this is `Ok`.
+    pub noise_variance: Result<f64, Miss>,
+}
+
+/// Where the slots are expected.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SlotGrid {
+    /// The number of the next slot.
+    pub next: u64,
+    /// Its first sample.
+    pub start: f64,
+    pub period: f64,
+}
+
+impl SlotGrid {
+    /// Slots that follow each other from sample 0.
+    pub fn back_to_back(period: usize) -> Self {
+        Self { next: 0, start: 0.0, period: period as f64 }
+    }
+
+    pub fn start_of(&self, slot: u64) -> i64 {
+        (self.start + (slot - self.next) as f64 * self.period).round() as i64
+    }
+
+    /// The whole of the next slot.
+    pub fn next_span(&self) -> Range<i64> {
+        self.start_of(self.next)..self.start_of(self.next + 1)
+    }
+
+    /// How many of the coming slots start before `sample`.
+    pub fn slots_before(&self, sample: i64) -> u64 {
+        ((sample as f64 - 0.5 - self.start) / self.period).ceil().max(0.0) as u64
+    }
+
+    pub fn advance(&mut self, slots: u64) {
+        self.next += slots;
+        self.start += slots as f64 * self.period;
+    }
+
+    /// Moves past the next slot, which gave `noise_variance`.
+    pub fn conclude(&mut self, noise_variance: Result<f64, Miss>) -> Finding {
+        let finding = Finding { slot: self.next, sample: self.start_of(self.next), noise_variance };
+        self.advance(1);
+        finding
+    }
+}

@@ -1,0 +1,141 @@
+//! Decides when the shifters need their next setting.
+
+use super::finder::{Finder, SlotGrid};
+use super::intake::{Intake, Marks};
+use crate::messages::{Event, Plan, Purpose};
+use crate::{Pilot, Waveform};
+
+/// How shifters follow their commands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum ShifterTiming {
+    /// Virtual or simulated: they switch between two pilots.
+    Exact {
+        /// The pilots by which they lag.
+        delay_pilots: u32,
+    },
+    /// Real: they take a while, during which pilots are not used.
+    Settling {
+        /// How long.
+        samples: u64,
+    },
+}
+
+pub(super) struct Planner {
+    timing: ShifterTiming,
+    beams: u64,
+    length: i64,
+    period: i64,
+    /// How long a search stays on one beam, so that a whole pilot falls within it.
+    dwell: i64,
+    /// The sample that the plans reach. For real shifters, where the last plan was made.
+    planned_until: Option<i64>,
+    /// The first slot without a plan.
+    next_slot: u64,
+}
+
+impl Planner {
+    pub fn new(timing: ShifterTiming, pilot: &Pilot, beams: usize) -> Self {
+        let (length, period) = (pilot.length() as i64, pilot.period as i64);
+        let dwell =
+            if matches!(pilot.waveform, Waveform::Sequence(_)) { period + length } else { period };
+        Self {
+            timing,
+            beams: beams as u64,
+            length,
+            period,
+            dwell,
+            planned_until: None,
+            next_slot: 0,
+        }
+    }
+
+    /// Adds the plans that are due before the finder's next step. Call it at the start, and after
+    /// each step or gap.
+    pub fn plan(
+        &mut self,
+        finder: &dyn Finder,
+        Intake { history, marks, .. }: &Intake,
+        events: &mut Vec<Event>,
+    ) {
+        let slots = finder.slots().filter(|_| finder.has_found());
+        let mut emit = |purpose, until| events.push(Event::Plan(Plan { purpose, until }));
+        match self.timing {
+            ShifterTiming::Exact { delay_pilots } => {
+                self.plan_ahead(finder, slots, delay_pilots, &mut emit)
+            }
+            ShifterTiming::Settling { samples } => {
+                let now = history.end();
+                if let Some(purpose) = self.next_for_real_shifters(now, slots, marks, samples) {
+                    self.planned_until = Some(now);
+                    emit(purpose, i64::MAX);
+                }
+            }
+        }
+    }
+
+    fn plan_ahead(
+        &mut self,
+        finder: &dyn Finder,
+        slots: Option<SlotGrid>,
+        delay_pilots: u32,
+        emit: &mut impl FnMut(Purpose, i64),
+    ) {
+        let wanted = finder.wanted();
+        let until = self.planned_until.get_or_insert(0);
+        let Some(slots) = slots else {
+            while *until < wanted.end {
+                *until = wanted.start.max(*until) + self.dwell;
+                emit(Purpose::Search, *until);
+            }
+            return;
+        };
+        let horizon = slots.next + self.beams * (1 + u64::from(delay_pilots));
+        for slot in self.next_slot.max(slots.next)..horizon {
+            let start = slots.start_of(slot);
+            if start >= *until {
+                // Half way to the next pilot, which leaves room for the clocks to drift.
+                *until = start + (self.length + self.period) / 2;
+                let lead_pilots = ((slot - slots.next) / self.beams + 1) as u32;
+                emit(Purpose::Probe { beam: (slot % self.beams) as usize, lead_pilots }, *until);
+            }
+        }
+        self.next_slot = self.next_slot.max(horizon);
+        if *until < wanted.end {
+            *until = wanted.end;
+            emit(Purpose::Hold, *until);
+        }
+    }
+
+    /// One setting at a time: the next is due once a pilot has been heard through the last.
+    fn next_for_real_shifters(
+        &mut self,
+        now: i64,
+        slots: Option<SlotGrid>,
+        marks: &Marks,
+        settle_samples: u64,
+    ) -> Option<Purpose> {
+        let Some(planned_at) = self.planned_until else {
+            return Some(if marks.tracking_from > now {
+                Purpose::Calibrate
+            } else {
+                Purpose::Search
+            });
+        };
+        if now < marks.tracking_from {
+            return None;
+        }
+        let was_heard_over =
+            |samples| marks.probe_over(samples).is_some_and(|(since, _)| since >= planned_at);
+        let Some(slots) = slots else {
+            return was_heard_over(now - self.dwell..now).then_some(Purpose::Search);
+        };
+        let last_start = slots.start_of(slots.next) - self.period;
+        let is_due = slots.next != self.next_slot
+            && (self.beams > 1 || was_heard_over(last_start..last_start + self.length));
+        self.next_slot = slots.next;
+        let lead_pilots =
+            1 + (settle_samples / (self.period as u64 * self.beams)).min(1 << 20) as u32;
+        is_due.then_some(Purpose::Probe { beam: (slots.next % self.beams) as usize, lead_pilots })
+    }
+}

@@ -1,0 +1,124 @@
+//! Warns of channels that are not doing their share.
+
+use anyhow::ensure;
+use beamtrack_iq::Samples;
+use num_complex::Complex64;
+use tracing::warn;
+
+use crate::dsp::{kernels, quantile};
+
+/// A channel this far below the middle one is at fault: 13 dB.
+const WEAK_SHARE: f32 = 0.05;
+const PILOTS_PER_VERDICT: u32 = 24;
+
+pub(super) struct ChannelWatch {
+    separate_devices: bool,
+    batches: u64,
+    pilots: u32,
+    pilot_power: Vec<f32>,
+    noise_power: f32,
+    levels: Vec<f32>,
+    scratch: Vec<f32>,
+    had_pilot: Vec<bool>,
+    is_reported: Vec<bool>,
+    has_reported_damage: bool,
+}
+
+impl ChannelWatch {
+    pub fn new(channels: usize, separate_devices: bool) -> Self {
+        Self {
+            separate_devices,
+            batches: 0,
+            pilots: 0,
+            pilot_power: vec![0.0; channels],
+            noise_power: 0.0,
+            levels: vec![0.0; channels],
+            scratch: vec![0.0; channels],
+            had_pilot: vec![false; channels],
+            is_reported: vec![false; channels],
+            has_reported_damage: false,
+        }
+    }
+
+    /// Compares the channels' levels now and then.
+    pub fn see_samples(&mut self, samples: &Samples) {
+        self.batches += 1;
+        if self.batches % 512 != 1 || samples.len() < 32 {
+            return;
+        }
+        self.levels
+            .iter_mut()
+            .zip(samples.iter())
+            .for_each(|(level, channel)| *level = kernels::energy(channel));
+        self.scratch.copy_from_slice(&self.levels);
+        let middle = quantile(&mut self.scratch, 0.5);
+        for (channel, &level) in self.levels.iter().enumerate() {
+            if level < WEAK_SHARE * middle
+                && !std::mem::replace(&mut self.is_reported[channel], true)
+            {
+                if level == 0.0 {
+                    warn!(
+                        "channel {channel} is dead: its samples are all zero; check its cable and gain"
+                    );
+                } else {
+                    let below_db = 10.0 * (middle / level).log10();
+                    warn!(
+                        "channel {channel} is {below_db:.0} dB weaker than the others; check its cable and gain"
+                    );
+                }
+            }
+        }
+    }
+
+    /// Takes an observation of a rig without shifters.
+    pub fn see_pilot(&mut self, values: &[Complex64], noise_variance: f64) -> anyhow::Result<()> {
+        let energy: f64 = values.iter().map(Complex64::norm_sqr).sum();
+        if energy < 4.0 * values.len() as f64 * noise_variance {
+            return Ok(());
+        }
+        for (sum, value) in self.pilot_power.iter_mut().zip(values) {
+            *sum += ((value.norm_sqr() - noise_variance) / energy) as f32;
+        }
+        self.noise_power += (noise_variance / energy) as f32;
+        self.pilots += 1;
+        if self.pilots < PILOTS_PER_VERDICT {
+            return Ok(());
+        }
+        self.scratch.copy_from_slice(&self.pilot_power);
+        let by_chance = 2.0 * self.noise_power / (self.pilots as f32).sqrt();
+        let threshold = (WEAK_SHARE * quantile(&mut self.scratch, 0.5)).max(by_chance);
+        for (channel, &power) in self.pilot_power.iter().enumerate() {
+            let lacks_pilot = power < threshold;
+            ensure!(
+                !(lacks_pilot && self.had_pilot[channel] && self.separate_devices),
+                "channel {channel} has lost the pilot that the others still hear: its device dropped samples or \
+                 does not share their clock, so the calibration is lost; check the clock cable, lower --rate, \
+                 and run again"
+            );
+            self.had_pilot[channel] |= power > 6.0 * threshold;
+            if lacks_pilot && !std::mem::replace(&mut self.is_reported[channel], true) {
+                warn!(
+                    "channel {channel} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"
+                );
+            }
+        }
+        self.pilot_power.fill(0.0);
+        (self.pilots, self.noise_power) = (0, 0.0);
+        Ok(())
+    }
+
+    /// Takes the samples of a pilot that gave nothing.
+    pub fn see_silence<'a>(
+        &mut self,
+        mut chains: impl Iterator<Item = &'a [num_complex::Complex32]>,
+        sample: i64,
+    ) -> bool {
+        let is_damaged = chains.any(|chain| !kernels::energy(chain).is_finite());
+        if is_damaged && !std::mem::replace(&mut self.has_reported_damage, true) {
+            warn!(
+                "the pilot at sample {sample} holds NaN or infinite values; it and any others that do are left out"
+            );
+        }
+        is_damaged
+    }
+}

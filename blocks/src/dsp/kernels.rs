@@ -1,0 +1,219 @@
+//! The inner loops, in SIMD chosen at run time.
+//!
+//! A short tail goes through the same instructions as the rest, so a sample's result does not
+//! depend on where a batch ends.
+
+use num_complex::Complex32;
+use pulp::{Arch, Simd, WithSimd};
+
+/// Σ x·conj(template).
+pub fn correlate(samples: &[Complex32], template: &[Complex32]) -> Complex32 {
+    assert_eq!(samples.len(), template.len());
+    Arch::new().dispatch(Correlate { samples, template })
+}
+
+/// Σ |x|².
+pub fn energy(samples: &[Complex32]) -> f32 {
+    correlate(samples, samples).re
+}
+
+/// Three sums over the same samples.
+pub struct Moments {
+    /// Σ x·conj(template).
+    pub correlation: Complex32,
+    /// Σ |x|².
+    pub energy: f32,
+    /// Σ x.
+    pub sum: Complex32,
+}
+
+/// The [`Moments`] in one pass.
+pub fn moments(samples: &[Complex32], template: &[Complex32]) -> Moments {
+    assert_eq!(samples.len(), template.len());
+    Arch::new().dispatch(TakeMoments { samples, template })
+}
+
+/// out = x − mean(x).
+pub fn remove_mean(out: &mut [Complex32], samples: &[Complex32]) {
+    let mean = moments(samples, samples).sum / samples.len() as f32;
+    Arch::new().dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(samples).for_each(|(out, x)| *out = x - mean),
+    );
+}
+
+/// out = Σₖ weightₖ·channelₖ: the combiner. Each channel is as long as `out`.
+pub fn combine<'a>(
+    out: &mut [Complex32],
+    terms: impl Iterator<Item = (Complex32, &'a [Complex32])>,
+) {
+    Arch::new().dispatch(Combine { out, terms });
+}
+
+/// out = a·conj(b), sample by sample.
+pub fn mix(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * b.conj()),
+    );
+}
+
+/// sum += scale·|x|², sample by sample.
+pub fn add_power(sum: &mut [f32], samples: &[Complex32], scale: f32) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || sum.iter_mut().zip(samples).for_each(|(sum, x)| *sum += scale * x.norm_sqr()),
+    );
+}
+
+struct Correlate<'a> {
+    samples: &'a [Complex32],
+    template: &'a [Complex32],
+}
+
+impl WithSimd for Correlate<'_> {
+    type Output = Complex32;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Complex32 {
+        let (samples, sample_tail) = S::as_simd_c32s(self.samples);
+        let (template, template_tail) = S::as_simd_c32s(self.template);
+        let zero = simd.splat_c32s(Complex32::ZERO);
+        // Two sums hide the latency of the additions.
+        let mut sums = [
+            zero,
+            simd.conj_mul_e_c32s(
+                simd.partial_load_c32s(template_tail),
+                simd.partial_load_c32s(sample_tail),
+            ),
+        ];
+        for (&x, &t) in samples.iter().zip(template) {
+            sums = [sums[1], simd.add_c32s(sums[0], simd.conj_mul_e_c32s(t, x))];
+        }
+        simd.reduce_sum_c32s(simd.add_c32s(sums[0], sums[1]))
+    }
+}
+
+struct TakeMoments<'a> {
+    samples: &'a [Complex32],
+    template: &'a [Complex32],
+}
+
+impl WithSimd for TakeMoments<'_> {
+    type Output = Moments;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Moments {
+        let (samples, sample_tail) = S::as_simd_c32s(self.samples);
+        let (template, template_tail) = S::as_simd_c32s(self.template);
+        let mut sum = simd.partial_load_c32s(sample_tail);
+        let mut correlation = simd.conj_mul_e_c32s(simd.partial_load_c32s(template_tail), sum);
+        let mut energy = simd.conj_mul_e_c32s(sum, sum);
+        for (&x, &t) in samples.iter().zip(template) {
+            correlation = simd.add_c32s(correlation, simd.conj_mul_e_c32s(t, x));
+            energy = simd.add_c32s(energy, simd.conj_mul_e_c32s(x, x));
+            sum = simd.add_c32s(sum, x);
+        }
+        Moments {
+            correlation: simd.reduce_sum_c32s(correlation),
+            energy: simd.reduce_sum_c32s(energy).re,
+            sum: simd.reduce_sum_c32s(sum),
+        }
+    }
+}
+
+struct Combine<'a, I> {
+    out: &'a mut [Complex32],
+    terms: I,
+}
+
+impl<'a, I: Iterator<Item = (Complex32, &'a [Complex32])>> WithSimd for Combine<'_, I> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.out.fill(Complex32::ZERO);
+        for (weight, channel) in self.terms {
+            assert_eq!(channel.len(), self.out.len());
+            let weight = simd.splat_c32s(weight);
+            let (sums, sum_tail) = S::as_mut_simd_c32s(self.out);
+            let (samples, sample_tail) = S::as_simd_c32s(channel);
+            for (sum, &x) in sums.iter_mut().zip(samples) {
+                *sum = simd.mul_add_e_c32s(weight, x, *sum);
+            }
+            if !sum_tail.is_empty() {
+                let (x, sum) =
+                    (simd.partial_load_c32s(sample_tail), simd.partial_load_c32s(sum_tail));
+                simd.partial_store_c32s(sum_tail, simd.mul_add_e_c32s(weight, x, sum));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    /// Sums of up to 200 products of size 2, each rounded to 24 bits.
+    const TOLERANCE: f32 = 1e-4;
+
+    fn signal_pair() -> impl Strategy<Value = (Vec<Complex32>, Vec<Complex32>)> {
+        let sample = || (-1.0_f32..1.0, -1.0_f32..1.0).prop_map(|(re, im)| Complex32::new(re, im));
+        prop::collection::vec((sample(), sample()), 0..200)
+            .prop_map(|pairs| pairs.into_iter().unzip())
+    }
+
+    proptest! {
+           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+           #[test]
+           fn correlation_equals_the_scalar_sum((a, b) in signal_pair()) {
+               let expected: Complex32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
+               prop_assert!((correlate(&a, &b) - expected).norm() < TOLERANCE);
+               let without_simd = Simd::vectorize(pulp::Scalar, Correlate { samples: &a, template: &b });
+    prop_assert!((without_simd - expected).norm() < TOLERANCE);
+               prop_assert!((energy(&a) - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
+           }
+
+           #[test]
+           fn combining_equals_the_scalar_sum_wherever_the_batch_is_cut((a, b) in signal_pair(), cut in 0..200_usize) {
+               let weights = [Complex32::new(0.3, -0.8), Complex32::new(-0.5, 0.1)];
+               let combined = |range: std::ops::Range<usize>| {
+                   let mut out = vec![Complex32::ONE; range.len()];
+                   combine(&mut out, weights.into_iter().zip([&a[range.clone()], &b[range]]));
+                   out
+               };
+               let (whole, cut) = (combined(0..a.len()), cut.min(a.len()));
+               for (n, value) in whole.iter().enumerate() {
+                   prop_assert!((value - (weights[0] * a[n] + weights[1] * b[n])).norm() < TOLERANCE);
+               }
+               prop_assert_eq!([combined(0..cut), combined(cut..a.len())].concat(), whole);
+           }
+
+           #[test]
+           fn moments_and_the_mean_equal_the_scalar_sums((a, b) in signal_pair()) {
+               let (sum, measured): (Complex32, _) = (a.iter().sum(), moments(&a, &b));
+               prop_assert!((measured.correlation - a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum::<Complex32>()).norm() < TOLERANCE);
+               prop_assert!((measured.energy - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
+               prop_assert!((measured.sum - sum).norm() < TOLERANCE);
+               let mut centred = b;
+               remove_mean(&mut centred, &a);
+               prop_assert!(centred.iter().zip(&a).all(|(out, x)| (out - x + sum / a.len() as f32).norm() < TOLERANCE));
+           }
+
+           #[test]
+           fn mixing_and_power_equal_their_formulas((a, b) in signal_pair()) {
+               let (mut mixed, mut power) = (a.clone(), vec![1.0; a.len()]);
+               mix(&mut mixed, &a, &b);
+               add_power(&mut power, &a, 2.0);
+               for n in 0..a.len() {
+                   prop_assert!((mixed[n].re - (a[n].re * b[n].re + a[n].im * b[n].im)).abs() < TOLERANCE);
+                   prop_assert!((mixed[n].im - (a[n].im * b[n].re - a[n].re * b[n].im)).abs() < TOLERANCE);
+                   prop_assert!((power[n] - (1.0 + 2.0 * a[n].norm().powi(2))).abs() < TOLERANCE);
+               }
+           }
+       }
+}

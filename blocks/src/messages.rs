@@ -1,0 +1,212 @@
+//! What travels between blocks, in pipeline order. Sample indices count from the stream's start,
+//! gaps included.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use beamtrack_iq::Samples;
+use beamtrack_tracking::model::Truth;
+use beamtrack_tracking::{Bearing, Miss, Steering};
+use num_complex::Complex64;
+use serde::Serialize;
+
+/// The entries that a batch of events or reports starts with room for.
+pub(crate) const BATCH_ENTRIES: usize = 256;
+
+/// Source → detector. A `first` beyond the last batch's end is a gap.
+pub(crate) struct SampleBatch {
+    pub samples: Samples,
+    pub first: i64,
+    /// False when the gap before it is only an estimate.
+    pub first_is_exact: bool,
+    /// In order of sample.
+    pub marks: Vec<Mark>,
+    pub left_source: Instant,
+}
+
+impl SampleBatch {
+    pub fn new(channels: usize, capacity: usize, marks: usize) -> Self {
+        let (samples, marks) = (Samples::new(channels, capacity), Vec::with_capacity(marks));
+        Self { samples, first: 0, first_is_exact: true, marks, left_source: Instant::now() }
+    }
+
+    pub fn end(&self) -> i64 {
+        self.first + self.samples.len() as i64
+    }
+}
+
+/// Something that holds from a sample on.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Mark {
+    pub sample: i64,
+    pub fact: Fact,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Fact {
+    /// The beam in force, or `None` while the shifters settle.
+    Probe(Option<Steering>),
+    /// Where the pilot that starts here really comes from. It is only ever copied to the track.
+    Truth(Truth),
+    /// The transmitter stands where it is calibrated against until this sample.
+    CalibratingUntil(i64),
+}
+
+/// Detector → tracker.
+pub(crate) struct Events {
+    pub events: Vec<Event>,
+    /// The observations' values, one after another.
+    pub values: Vec<Complex64>,
+    pub horizon: Horizon,
+}
+
+impl Events {
+    pub fn new(chains: usize) -> Self {
+        let values = Vec::with_capacity(BATCH_ENTRIES * chains);
+        Self { events: Vec::with_capacity(2 * BATCH_ENTRIES), values, horizon: Horizon::default() }
+    }
+}
+
+/// How far the detector has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Horizon {
+    /// It has taken the samples before this one.
+    pub consumed: i64,
+    /// No later row changes the data beam before this sample.
+    pub decided: i64,
+}
+
+pub(crate) enum Event {
+    Slot(Slot),
+    /// These slots, by number, fell in a gap.
+    Skipped(Range<u64>),
+    Plan(Plan),
+}
+
+pub(crate) struct Slot {
+    pub sample: u64,
+    pub beam: usize,
+    pub heard: Result<Heard, Miss>,
+    pub is_calibrating: bool,
+    /// The sample from which this slot's data beam applies.
+    pub applies_from: i64,
+    pub truth: Option<Truth>,
+    pub left_source: Instant,
+}
+
+pub(crate) struct Heard {
+    /// Where its values are in the batch.
+    pub values: Range<usize>,
+    pub noise_variance: f64,
+    /// `None` on a rig without shifters.
+    pub probe: Option<Steering>,
+}
+
+/// A request to say what the shifters hold next.
+pub(crate) struct Plan {
+    pub purpose: Purpose,
+    /// The sample up to which virtual shifters hold it.
+    pub until: i64,
+}
+
+pub(crate) enum Purpose {
+    /// Stay on the transmitter that is being calibrated against.
+    Calibrate,
+    /// Try the next direction, as the slots' timing is unknown.
+    Search,
+    /// Probe for the pilot of `beam` that comes `lead_pilots` after its last.
+    Probe { beam: usize, lead_pilots: u32 },
+    /// Keep the last setting for longer.
+    Hold,
+}
+
+/// Tracker → sinks.
+pub(crate) struct Reports {
+    pub reports: Vec<Report>,
+    pub values: Vec<Complex64>,
+    pub horizon: Horizon,
+}
+
+impl Reports {
+    pub fn new(chains: usize) -> Self {
+        let Events { values, horizon, .. } = Events::new(chains);
+        Self { reports: Vec::with_capacity(2 * BATCH_ENTRIES), values, horizon }
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &Row> {
+        self.reports.iter().filter_map(Report::as_row)
+    }
+}
+
+pub(crate) enum Report {
+    Row(Row),
+    Command(Command),
+}
+
+impl Report {
+    pub fn as_row(&self) -> Option<&Row> {
+        if let Self::Row(row) = self { Some(row) } else { None }
+    }
+
+    pub fn as_command(&self) -> Option<&Command> {
+        if let Self::Command(command) = self { Some(command) } else { None }
+    }
+}
+
+/// Weight sink → virtual shifters.
+#[derive(Clone, Debug)]
+pub(crate) struct Command {
+    pub probe: Steering,
+    pub until: i64,
+    /// The beam that it probes for, if that one is locked.
+    pub locked_beam: Option<usize>,
+}
+
+/// The state of one beam.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    /// The transmitter stands at a known angle, and the channels are being measured.
+    Calibrating,
+    /// It has not been found yet.
+    Acquiring,
+    /// It is being followed.
+    Locked,
+    /// It was followed, and is being searched for.
+    Lost,
+}
+
+impl State {
+    /// Its name in the track.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Calibrating => "calibrating",
+            Self::Acquiring => "acquiring",
+            Self::Locked => "locked",
+            Self::Lost => "lost",
+        }
+    }
+}
+
+/// One row of the track: a pilot slot, and what the tracker made of it.
+#[derive(Clone, Debug)]
+pub struct Row {
+    /// The pilot's first sample.
+    pub sample: u64,
+    /// Which transmitter, from 0.
+    pub beam: usize,
+    /// Its state after this pilot.
+    pub state: State,
+    /// The estimate, when locked.
+    pub bearing: Option<Bearing>,
+    /// The estimated ρ as a power ratio, once there is one.
+    pub snr: Option<f64>,
+    /// The beam that carries data: from the last lock, or broadside before the first.
+    pub data_beam: Steering,
+    /// Where the transmitter really was, if that is known.
+    pub truth: Option<Truth>,
+    /// Where the observation's values are in the batch; empty without one.
+    pub(crate) values: Range<usize>,
+    pub(crate) applies_from: i64,
+    pub(crate) left_source: Instant,
+}

@@ -1,0 +1,146 @@
+//! The choices that depend on the source: who shifts phases, how samples are batched, and which
+//! blocks share a thread.
+
+use anyhow::ensure;
+
+use super::{Pipeline, Source, Threading};
+use crate::messages::SampleBatch;
+use crate::runtime::{Block, Input, Output, link};
+use crate::{ShifterTiming, Waveform};
+
+/// A batch of a file fits the processor's cache beside the next one.
+const BATCH_BYTES: usize = 256 << 10;
+/// What a radio can queue while the pipeline is held up.
+const LIVE_QUEUE_BYTES: usize = 24 << 20;
+const SAMPLE_BYTES: usize = 8;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shifters {
+    /// A digital rig has none.
+    None,
+    /// The simulator applies the commands. It takes them for a digital rig too, as the news of a lock.
+    Simulated,
+    /// The detector applies them to a channel for each element.
+    Virtual,
+    /// The weight sink drives them, and the source marks when they have settled.
+    Real,
+    /// The recording says what they held.
+    Recorded,
+}
+
+pub(super) struct Layout {
+    pub shifters: Shifters,
+    pub channels: usize,
+    /// The most commands that are ever on their way round the loop.
+    pub commands_ahead: usize,
+    is_live: bool,
+    /// Whether reading the source can stall.
+    source_waits: bool,
+    batch_samples: usize,
+    marks_per_batch: usize,
+    threading: Threading,
+}
+
+impl Layout {
+    pub fn of(pipeline: &Pipeline) -> anyhow::Result<Self> {
+        let Pipeline { rig, pilot, .. } = pipeline;
+        ensure!(!pipeline.trackers.is_empty(), "a pipeline needs a tracker");
+        let is_sequence = matches!(pilot.waveform, Waveform::Sequence(_));
+        ensure!(
+            pilot.length() >= if is_sequence { 4 } else { 16 } && pilot.length() <= pilot.period,
+            "the pilot is too short, or longer than its period"
+        );
+        let (shifters, channels, is_live, source_waits) = match &pipeline.source {
+            Source::Simulated(_) => (Shifters::Simulated, rig.chains(), false, false),
+            Source::Stream(stream) => {
+                let shifters = match stream.channels() {
+                    channels if channels >= rig.elements() && rig.is_digital() => Shifters::None,
+                    channels if channels >= rig.elements() => Shifters::Virtual,
+                    channels => {
+                        ensure!(
+                            channels == rig.chains(),
+                            "{channels} channels are neither the rig's elements nor its chains"
+                        );
+                        if stream.is_live { Shifters::Real } else { Shifters::Recorded }
+                    }
+                };
+                (shifters, stream.channels(), stream.is_live, stream.waits)
+            }
+        };
+        let delay_pilots = match pipeline.shifter_timing {
+            ShifterTiming::Exact { delay_pilots } => {
+                ensure!(shifters != Shifters::Real, "real shifters need a time to settle");
+                delay_pilots as usize
+            }
+            ShifterTiming::Settling { .. } => {
+                ensure!(
+                    !matches!(shifters, Shifters::Simulated | Shifters::Virtual),
+                    "only real shifters settle"
+                );
+                0
+            }
+        };
+        let usual =
+            (BATCH_BYTES / (channels * SAMPLE_BYTES)).clamp(64, if is_live { 1024 } else { 8192 });
+        let batch_samples = pipeline.batch_samples.unwrap_or(usual).max(1);
+        Ok(Self {
+            shifters,
+            channels,
+            commands_ahead: pipeline.trackers.len() * (1 + delay_pilots),
+            is_live,
+            source_waits: source_waits || pipeline.pace.is_some(),
+            batch_samples,
+            marks_per_batch: 2 * (batch_samples / pilot.period + 2),
+            threading: pipeline.threading,
+        })
+    }
+
+    /// The link out of the source, which for a radio has to ride out a stall.
+    pub fn source_link(&self) -> (Output<SampleBatch>, Input<SampleBatch>) {
+        let live_depth =
+            (LIVE_QUEUE_BYTES / (self.batch_samples * self.channels * SAMPLE_BYTES)).clamp(4, 2048);
+        link(if self.is_live { live_depth } else { 4 }, || self.batch())
+    }
+
+    pub fn sample_link(&self) -> (Output<SampleBatch>, Input<SampleBatch>) {
+        link(if self.is_live { 32 } else { 4 }, || self.batch())
+    }
+
+    fn batch(&self) -> SampleBatch {
+        SampleBatch::new(self.channels, self.batch_samples, self.marks_per_batch)
+    }
+
+    /// Shares out `blocks`, which are in pipeline order, among threads.
+    pub fn threads(&self, blocks: Vec<Box<dyn Block>>) -> Vec<Vec<Box<dyn Block>>> {
+        // Waking another thread takes longer than a pilot's work, so a loop that waits for each
+        // pilot stays on one.
+        let is_tight_loop = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
+            && self.commands_ahead < 64;
+        let starts_thread = |block: &dyn Block, previous: &str| match (self.threading, block.name())
+        {
+            (Threading::PerBlock, _) => true,
+            (Threading::Single, _) => false,
+            (Threading::Auto, _) if is_tight_loop && self.shifters == Shifters::Simulated => {
+                self.source_waits && previous == "source"
+            }
+            (Threading::Auto, "tracker" | "weights") => !(is_tight_loop || self.is_live),
+            (Threading::Auto, "detector") => previous != "calibrator" || !self.is_live,
+            (Threading::Auto, "track") => !is_tight_loop || self.is_live,
+            (Threading::Auto, _) => true,
+        };
+        let mut threads: Vec<Vec<Box<dyn Block>>> = Vec::new();
+        for block in blocks {
+            match threads.last_mut() {
+                Some(thread)
+                    if thread
+                        .last()
+                        .is_some_and(|last| !starts_thread(block.as_ref(), last.name())) =>
+                {
+                    thread.push(block)
+                }
+                _ => threads.push(vec![block]),
+            }
+        }
+        threads
+    }
+}

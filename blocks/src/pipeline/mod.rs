@@ -1,0 +1,120 @@
+//! A run, described and then started.
+
+mod layout;
+mod summary;
+mod wiring;
+
+use std::sync::Arc;
+
+use beamtrack_iq::{IqWriter, SigmfWriter};
+use beamtrack_tracking::{Rig, Tracker, TrackerConfig, TrackerKind};
+
+use crate::{Calibration, Monitor, Observer, Pilot, Scene, ShifterTiming, Stream, WeightsLink};
+pub use summary::{Latency, Summary};
+
+/// Where the samples come from.
+#[non_exhaustive]
+pub enum Source {
+    /// The channel model, behind the shifters that the pipeline commands.
+    Simulated(Scene),
+    /// A file, socket or radio. With a channel for each element, a rig of fewer chains gets virtual
+    /// shifters. With a channel for each chain, its shifters are real or recorded.
+    Stream(Stream),
+}
+
+/// How blocks share threads. The results are the same in every case.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Threading {
+    /// Whatever is fastest for this source and loop.
+    #[default]
+    Auto,
+    /// A thread for each block.
+    PerBlock,
+    /// All blocks in turn on one thread.
+    Single,
+}
+
+/// Everything that a run needs. Start from [`new`](Self::new) and set the fields.
+#[non_exhaustive]
+pub struct Pipeline {
+    /// The samples.
+    pub source: Source,
+    /// The elements and chains that track.
+    pub rig: Rig,
+    /// The array that carries data, of which `rig` is the first elements or all.
+    pub data_rig: Rig,
+    /// What to listen for.
+    pub pilot: Pilot,
+    /// The sample rate, which sets the pace of a motion file.
+    pub rate_hz: f64,
+    /// One for each transmitter. They take the slots in turn.
+    pub trackers: Vec<Box<dyn Tracker>>,
+    /// Whether the trackers rely on the path's phase, so that no carrier offset may be removed.
+    pub path_gain_is_known: bool,
+    /// How the rig's shifters follow their commands.
+    pub shifter_timing: ShifterTiming,
+    /// The channels' errors. Without it, they are taken to have none.
+    pub calibration: Option<Calibration>,
+    /// The run ends after this many slots.
+    pub slots: Option<u64>,
+    /// Slows the source to this many samples a second.
+    pub pace: Option<f64>,
+    /// Takes the weights.
+    pub weights: Option<WeightsLink>,
+    /// Take the track.
+    pub observers: Vec<Box<dyn Observer>>,
+    /// Takes the steered, summed IQ.
+    pub beam_out: Option<IqWriter>,
+    /// Takes the source's samples.
+    pub recording: Option<SigmfWriter>,
+    /// How blocks share threads.
+    pub threading: Threading,
+    /// The samples in a batch, if not the usual number.
+    pub batch_samples: Option<usize>,
+    /// Shows the run's progress, and stops it.
+    pub monitor: Arc<Monitor>,
+}
+
+impl Pipeline {
+    /// One transmitter, the default tracker, and no outputs.
+    pub fn new(source: Source, rig: Rig, pilot: Pilot, rate_hz: f64) -> Self {
+        Self {
+            source,
+            rig,
+            data_rig: rig,
+            pilot,
+            rate_hz,
+            trackers: vec![TrackerKind::default().build(&TrackerConfig::new(rig))],
+            path_gain_is_known: false,
+            shifter_timing: ShifterTiming::Exact { delay_pilots: 0 },
+            calibration: None,
+            slots: None,
+            pace: None,
+            weights: None,
+            observers: Vec::new(),
+            beam_out: None,
+            recording: None,
+            threading: Threading::Auto,
+            batch_samples: None,
+            monitor: Arc::default(),
+        }
+    }
+
+    /// Runs until the source ends, a block fails, or the monitor is told to stop.
+    ///
+    /// Every output is finished however it ends, and the summary covers what was done until then.
+    pub fn run(self) -> (Summary, anyhow::Result<()>) {
+        let (monitor, results) = (Arc::clone(&self.monitor), summary::Results::default());
+        let outcome = wiring::connect(self, &results)
+            .and_then(|groups| crate::runtime::run(groups, &monitor));
+        (Summary::new(&results, &monitor), outcome)
+    }
+
+    /// Only records a simulated source, with nothing to steer it. As there is no lock to wait for,
+    /// the transmitters stand still for `lead_in_slots`.
+    pub fn generate(self, lead_in_slots: u64) -> anyhow::Result<()> {
+        let monitor = Arc::clone(&self.monitor);
+        crate::runtime::run(wiring::connect_generator(self, lead_in_slots)?, &monitor)
+    }
+}

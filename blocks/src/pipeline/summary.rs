@@ -1,0 +1,80 @@
+//! What a run came to.
+
+use std::sync::{Arc, OnceLock};
+
+use serde::Serialize;
+
+use crate::sink::{Latencies, Tally};
+use crate::{BlockLoad, Monitor};
+
+/// What the blocks leave behind when they finish.
+#[derive(Default)]
+pub(super) struct Results {
+    pub tally: Arc<OnceLock<Tally>>,
+    pub latencies: Arc<OnceLock<Latencies>>,
+}
+
+/// The closing summary. It serialises as `--summary` writes it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The rows of the track.
+    pub pilots: u64,
+    /// Those that gave an observation.
+    pub used_pilots: u64,
+    /// Those that fell within the calibration.
+    pub calibration_pilots: u64,
+    /// The share of them that is locked.
+    pub locked_fraction: f64,
+    /// The angle in the last locked row.
+    pub final_angle_deg: Option<f64>,
+    /// Over the locked rows, when the truth is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rms_error_deg: Option<f64>,
+    /// The mean rate over capacity from each beam's first lock on, when the truth is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub capacity_fraction: Option<f64>,
+    /// Samples a channel that the source delivered.
+    pub samples: u64,
+    /// Samples a channel that were lost.
+    pub dropped_samples: u64,
+    /// The wall time.
+    pub elapsed_s: f64,
+    /// From a pilot's last sample leaving the source to its weights leaving the sink.
+    pub latency_us: Latency,
+    /// Each block's load, in pipeline order.
+    pub blocks: Vec<BlockLoad>,
+}
+
+/// Percentiles in microseconds, if there was any pilot.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The median.
+    pub p50: Option<f64>,
+    /// The 99th percentile.
+    pub p99: Option<f64>,
+}
+
+impl Summary {
+    pub(super) fn new(results: &Results, monitor: &Monitor) -> Self {
+        let tally = results.tally.get().cloned().unwrap_or_default();
+        let latencies = results.latencies.get().filter(|latencies| !latencies.is_empty());
+        let percentile =
+            |share| latencies.map(|latencies| latencies.value_at_quantile(share) as f64 / 1e3);
+        Self {
+            pilots: tally.rows,
+            used_pilots: tally.observations,
+            calibration_pilots: tally.calibrating_rows,
+            locked_fraction: tally.locked_rows as f64 / tally.rows.max(1) as f64,
+            final_angle_deg: tally.final_angle_deg,
+            rms_error_deg: tally.score.rms_error_deg(),
+            capacity_fraction: tally.score.capacity_fraction(),
+            samples: monitor.samples(),
+            dropped_samples: monitor.dropped_samples(),
+            elapsed_s: monitor.elapsed().as_secs_f64(),
+            latency_us: Latency { p50: percentile(0.5), p99: percentile(0.99) },
+            blocks: monitor.loads(),
+        }
+    }
+}

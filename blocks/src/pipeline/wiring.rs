@@ -1,0 +1,195 @@
+//! Joins the blocks.
+//!
+//! ```text
+//! source → [recorder] → [calibrator] → detector → tracker → weights → track
+//!    ▲                                  ▲    │                 │        │
+//!    │                                  │    └─ samples ───────│──▶ [beam-out]
+//!    └───────────── commands ───────────┴──────────────────────┘
+//! ```
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+
+use super::layout::{Layout, Shifters};
+use super::summary::Results;
+use super::{Pipeline, Source};
+use crate::calibration::Calibrator;
+use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters};
+use crate::messages::{BATCH_ENTRIES, Events, Reports};
+use crate::runtime::{Block, link};
+use crate::schedule::Schedule;
+use crate::sink::{BeamOut, Recorder, Reporter, WeightSink};
+use crate::source::{Allowance, Settling, Simulator, StreamSource};
+use crate::tracker::TrackerBlock;
+use crate::{Calibration, ShifterTiming};
+
+/// The batches of events, reports or commands that a link holds.
+const DEPTH: usize = 8;
+
+type Threads = Vec<Vec<Box<dyn Block>>>;
+
+pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<Threads> {
+    let layout = Layout::of(&pipeline)?;
+    let allowance = allowance(&pipeline);
+    let Pipeline { rig, data_rig, pilot, rate_hz, trackers, monitor, shifter_timing, .. } =
+        pipeline;
+    let (beams, channels) = (trackers.len(), layout.channels);
+    let reports_link = |depth| link(depth, || Reports::new(rig.chains()));
+    let mut blocks: Vec<Box<dyn Block>> = Vec::new();
+
+    let has_schedule = matches!(layout.shifters, Shifters::Simulated | Shifters::Virtual);
+    let (commands, schedule) =
+        has_schedule.then(|| link(DEPTH, || Vec::with_capacity(2 * BATCH_ENTRIES))).unzip();
+    let mut schedule =
+        schedule.map(|input| Schedule::new(input, layout.commands_ahead + 2 * BATCH_ENTRIES));
+    let (news, settling) = match (layout.shifters, shifter_timing) {
+        (Shifters::Real, ShifterTiming::Settling { samples }) => {
+            ensure!(pipeline.weights.is_some(), "real shifters need a link to take the weights");
+            let (sender, receiver) = crossbeam_channel::bounded(4 * BATCH_ENTRIES);
+            (
+                Some(sender),
+                Some(Settling::new(
+                    receiver,
+                    Duration::try_from_secs_f64(samples as f64 / rate_hz)?,
+                    rate_hz,
+                )),
+            )
+        }
+        _ => (None, None),
+    };
+
+    let (output, mut samples) = layout.source_link();
+    let mut separate_devices = false;
+    blocks.push(match pipeline.source {
+        Source::Simulated(scene) => {
+            let mut simulator = Simulator::new(
+                scene,
+                (rig, &pilot, beams, rate_hz),
+                allowance,
+                output,
+                Arc::clone(&monitor),
+            );
+            schedule.take().into_iter().for_each(|schedule| simulator.close_loop(schedule));
+            Box::new(simulator)
+        }
+        Source::Stream(stream) => {
+            separate_devices = stream.separate_devices;
+            Box::new(StreamSource::new(stream, settling, allowance, output, Arc::clone(&monitor)))
+        }
+    });
+
+    if let Some(writer) = pipeline.recording {
+        let (output, input) = layout.sample_link();
+        blocks.push(Box::new(Recorder::new(
+            writer,
+            std::mem::replace(&mut samples, input),
+            Some(output),
+        )));
+    }
+
+    let calibration_deg = match &pipeline.calibration {
+        Some(Calibration::Measure { angle_deg, .. }) => Some(*angle_deg),
+        _ => None,
+    };
+    if let Some(calibration) = pipeline.calibration {
+        ensure!(layout.shifters != Shifters::Simulated, "the simulator has nothing to calibrate");
+        ensure!(
+            !matches!(&calibration, Calibration::Known(errors) if errors.len() != channels),
+            "the calibration is not for {channels} channels"
+        );
+        let channel_rig =
+            beamtrack_tracking::Rig::new(data_rig.elements(), channels, rig.spacing_wavelengths())?
+                .with_phase_bits(rig.phase_bits())?;
+        let (output, input) = layout.sample_link();
+        let input = std::mem::replace(&mut samples, input);
+        blocks.push(Box::new(Calibrator::new(
+            calibration,
+            (channel_rig, &pilot),
+            separate_devices,
+            input,
+            output,
+        )));
+    }
+
+    let (onward_samples, beam_out_samples) =
+        pipeline.beam_out.is_some().then(|| layout.sample_link()).unzip();
+    let (output, events) = link(DEPTH, || Events::new(rig.chains()));
+    let setup = DetectorSetup {
+        rig,
+        pilot: &pilot,
+        listening: Listening {
+            chains: rig.chains(),
+            beams,
+            sweep_len: rig.sweep_len(),
+            keeps_phase: pipeline.path_gain_is_known,
+        },
+        timing: (layout.shifters != Shifters::None).then_some(shifter_timing),
+        shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
+        channels,
+        separate_devices,
+        calibrates: calibration_deg.is_some(),
+    };
+    blocks.push(Box::new(Detector::new(setup, samples, output, onward_samples)));
+
+    let (output, reports) = reports_link(DEPTH);
+    blocks.push(Box::new(TrackerBlock::new(
+        trackers,
+        (rig, data_rig.elements()),
+        calibration_deg.unwrap_or(0.0),
+        events,
+        output,
+    )));
+
+    // A disk that stalls must not hold the weights up at once.
+    let (output, sent_reports) = reports_link(if rig.chains() <= 64 { 4 * DEPTH } else { DEPTH });
+    let weights_link = pipeline.weights.map(|weights| weights.start(news)).transpose()?;
+    blocks.push(Box::new(WeightSink::new(
+        weights_link,
+        Arc::clone(&results.latencies),
+        (reports, commands, output),
+        Arc::clone(&monitor),
+    )?));
+
+    let (onward_reports, beam_out_reports) =
+        pipeline.beam_out.is_some().then(|| reports_link(DEPTH)).unzip();
+    let ports = (sent_reports, onward_reports);
+    blocks.push(Box::new(Reporter::new(
+        pipeline.observers,
+        (data_rig, beams),
+        Arc::clone(&results.tally),
+        ports,
+        Arc::clone(&monitor),
+    )));
+
+    if let (Some(writer), Some(ports)) = (pipeline.beam_out, beam_out_samples.zip(beam_out_reports))
+    {
+        blocks.push(Box::new(BeamOut::new(writer, (data_rig, channels), ports, monitor)));
+    }
+    Ok(layout.threads(blocks))
+}
+
+pub(super) fn connect_generator(pipeline: Pipeline, lead_in_slots: u64) -> anyhow::Result<Threads> {
+    let (output, samples) = Layout::of(&pipeline)?.source_link();
+    let allowance = allowance(&pipeline);
+    let Source::Simulated(scene) = pipeline.source else {
+        bail!("only a simulated source can be generated")
+    };
+    let description = (pipeline.rig, &pipeline.pilot, pipeline.trackers.len(), pipeline.rate_hz);
+    let mut simulator = Simulator::new(scene, description, allowance, output, pipeline.monitor);
+    simulator.hold_until(lead_in_slots);
+    let recorder = Recorder::new(
+        pipeline.recording.context("generating needs a recording to write")?,
+        samples,
+        None,
+    );
+    Ok(vec![vec![Box::new(simulator)], vec![Box::new(recorder)]])
+}
+
+fn allowance(pipeline: &Pipeline) -> Allowance {
+    Allowance::new(
+        pipeline.slots.map(|slots| slots.saturating_mul(pipeline.pilot.period as u64)),
+        pipeline.pace,
+    )
+}

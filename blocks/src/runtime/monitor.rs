@@ -1,0 +1,125 @@
+//! A running pipeline, as seen from outside.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+/// Counters that any thread may read during a run, and the switch that stops it.
+#[derive(Default)]
+pub struct Monitor {
+    stop: AtomicBool,
+    samples: AtomicU64,
+    dropped_samples: AtomicU64,
+    blocks: OnceLock<(Instant, Vec<Gauge>)>,
+    elapsed: OnceLock<Duration>,
+}
+
+/// How hard one block has worked so far.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BlockLoad {
+    /// The block's name.
+    pub name: &'static str,
+    /// The share of the wall time that it spent working.
+    pub load: f64,
+    /// The most batches that have waited at its input.
+    pub queue_peak: usize,
+    /// The batches that can wait there.
+    pub queue_capacity: usize,
+    /// Samples that the source lost, or messages that a sink skipped.
+    pub drops: u64,
+}
+
+/// Aligned so that threads do not share its cache line.
+#[derive(Default)]
+#[repr(align(64))]
+pub(super) struct Gauge {
+    name: &'static str,
+    busy_ns: AtomicU64,
+    queue_peak: AtomicUsize,
+    queue_capacity: AtomicUsize,
+    drops: AtomicU64,
+}
+
+impl Gauge {
+    /// Only the block's own thread writes here.
+    pub fn record(&self, busy: Duration, (waiting, capacity): (usize, usize)) {
+        self.busy_ns.store(self.busy_ns.load(Relaxed) + busy.as_nanos() as u64, Relaxed);
+        self.queue_peak.store(self.queue_peak.load(Relaxed).max(waiting), Relaxed);
+        self.queue_capacity.store(capacity, Relaxed);
+    }
+}
+
+impl Monitor {
+    /// Asks the source to end. What it has already sent still reaches the outputs.
+    pub fn stop(&self) {
+        self.stop.store(true, Relaxed);
+    }
+
+    /// Whether the run has been asked to end early.
+    pub fn is_stopping(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
+
+    /// Samples a channel that the source has delivered.
+    pub fn samples(&self) -> u64 {
+        self.samples.load(Relaxed)
+    }
+
+    /// Samples a channel that are missing from the stream.
+    pub fn dropped_samples(&self) -> u64 {
+        self.dropped_samples.load(Relaxed)
+    }
+
+    /// The wall time that the blocks have been running.
+    pub fn elapsed(&self) -> Duration {
+        let so_far = || self.blocks.get().map(|(started, _)| started.elapsed());
+        self.elapsed.get().copied().or_else(so_far).unwrap_or_default()
+    }
+
+    /// Each block's load, in pipeline order.
+    pub fn loads(&self) -> Vec<BlockLoad> {
+        let elapsed_ns = self.elapsed().as_nanos().max(1) as f64;
+        let load = |gauge: &Gauge| BlockLoad {
+            name: gauge.name,
+            load: (gauge.busy_ns.load(Relaxed) as f64 / elapsed_ns).min(1.0),
+            queue_peak: gauge.queue_peak.load(Relaxed),
+            queue_capacity: gauge.queue_capacity.load(Relaxed),
+            drops: gauge.drops.load(Relaxed),
+        };
+        self.gauges().iter().map(load).collect()
+    }
+
+    pub(crate) fn count_samples(&self, samples: usize) {
+        self.samples.store(self.samples() + samples as u64, Relaxed);
+    }
+
+    pub(crate) fn count_dropped_samples(&self, samples: u64) {
+        self.dropped_samples.fetch_add(samples, Relaxed);
+        self.count_drops("source", samples);
+    }
+
+    pub(crate) fn count_drops(&self, block: &str, drops: u64) {
+        if let Some(gauge) = self.gauges().iter().find(|gauge| gauge.name == block) {
+            gauge.drops.fetch_add(drops, Relaxed);
+        }
+    }
+
+    fn gauges(&self) -> &[Gauge] {
+        self.blocks.get().map_or(&[], |(_, gauges)| gauges)
+    }
+
+    pub(super) fn start(&self, names: impl Iterator<Item = &'static str>) -> &[Gauge] {
+        self.blocks.get_or_init(|| {
+            (Instant::now(), names.map(|name| Gauge { name, ..Gauge::default() }).collect())
+        });
+        self.gauges()
+    }
+
+    pub(super) fn end(&self) {
+        self.elapsed.get_or_init(|| self.elapsed());
+    }
+}

@@ -1,0 +1,205 @@
+//! Runs groups of blocks, a thread for each group, until all are done.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use anyhow::anyhow;
+use cpu_time::ThreadTime;
+
+use super::monitor::Gauge;
+use super::{Block, Monitor, Work, wake};
+
+/// How often an idle thread looks for a request to stop.
+const POLL: Duration = Duration::from_millis(100);
+
+/// Runs the blocks of each group in turn on one thread, and gives the first failure.
+///
+/// A block that ends, fails or panics is finished and dropped. That closes its ports, so the end
+/// spreads both ways and every output is completed.
+pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow::Result<()> {
+    let mut gauges = monitor.start(groups.iter().flatten().map(|block| block.name())).iter();
+    let run = Run { monitor, threads: OnceLock::new(), failure: OnceLock::new() };
+    thread::scope(|scope| {
+        let mut threads = Vec::new();
+        for (index, group) in groups.into_iter().enumerate() {
+            let name = group.iter().map(|block| block.name()).collect::<Vec<_>>().join("+");
+            let blocks = group.into_iter().zip(gauges.by_ref()).collect();
+            let run = &run;
+            match thread::Builder::new()
+                .name(name)
+                .spawn_scoped(scope, move || run.work(index, blocks))
+            {
+                Ok(handle) => threads.push(handle.thread().clone()),
+                Err(error) => run.fail(anyhow!("cannot start a thread: {error}")),
+            }
+        }
+        run.threads.get_or_init(|| threads);
+    });
+    monitor.end();
+    run.failure.into_inner().map_or(Ok(()), Err)
+}
+
+struct Run<'a> {
+    monitor: &'a Monitor,
+    threads: OnceLock<Vec<Thread>>,
+    failure: OnceLock<anyhow::Error>,
+}
+
+impl Run<'_> {
+    fn work(&self, index: usize, mut blocks: Vec<(Box<dyn Block>, &Gauge)>) {
+        wake::register_thread(index);
+        let threads = self.threads.wait();
+        let wake_others =
+            || wake::take_due().filter_map(|due| threads.get(due)).for_each(Thread::unpark);
+        let mut clock = Instant::now();
+        while !blocks.is_empty() {
+            let mut is_idle = true;
+            blocks.retain_mut(|(block, gauge)| {
+                let work = self.step(block.as_mut(), gauge, &mut clock);
+                is_idle &= work == Work::Idle;
+                if work == Work::Done {
+                    self.guard(block.name(), || block.finish());
+                }
+                wake_others();
+                work != Work::Done
+            });
+            // Dropping a block closes its ports, which is news too.
+            wake_others();
+            if is_idle {
+                thread::park_timeout(POLL);
+                clock = Instant::now();
+            }
+        }
+    }
+
+    fn step(&self, block: &mut dyn Block, gauge: &Gauge, clock: &mut Instant) -> Work {
+        let queue = block.queue();
+        let processor_time = block.waits().then(ThreadTime::now);
+        let work = self.guard(block.name(), || block.work()).unwrap_or(Work::Done);
+        let started = std::mem::replace(clock, Instant::now());
+        gauge.record(processor_time.map_or(*clock - started, |time| time.elapsed()), queue);
+        work
+    }
+
+    fn guard<T>(&self, name: &str, action: impl FnOnce() -> anyhow::Result<T>) -> Option<T> {
+        catch_unwind(AssertUnwindSafe(action))
+            .unwrap_or_else(|_| {
+                Err(anyhow!("the {name} block crashed, which is a bug in beamtrack"))
+            })
+            .map_err(|error| self.fail(error))
+            .ok()
+    }
+
+    fn fail(&self, error: anyhow::Error) {
+        self.failure.get_or_init(|| error);
+        self.monitor.stop();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, Mutex};
+
+    use super::*;
+    use crate::runtime::{Input, Output, link, ready};
+
+    struct Counter(Output<u32>, std::ops::Range<u32>);
+
+    impl Block for Counter {
+        fn name(&self) -> &'static str {
+            "counter"
+        }
+
+        fn work(&mut self) -> anyhow::Result<Work> {
+            let batch = ready!(self.0.batch());
+            *batch = ready!(self.1.next().ok_or(Work::Done));
+            self.0.send();
+            Ok(Work::Progress)
+        }
+    }
+
+    struct Relay(Input<u32>, Output<u32>, fn(u32) -> anyhow::Result<()>);
+
+    impl Block for Relay {
+        fn name(&self) -> &'static str {
+            "relay"
+        }
+
+        fn work(&mut self) -> anyhow::Result<Work> {
+            ready!(self.1.batch());
+            self.2(*ready!(self.0.batch()))?;
+            self.0.forward(Some(&mut self.1));
+            Ok(Work::Progress)
+        }
+    }
+
+    /// Publishes what it got only in `finish`.
+    struct Collector(Input<u32>, Vec<u32>, Arc<Mutex<Vec<u32>>>);
+
+    impl Block for Collector {
+        fn name(&self) -> &'static str {
+            "collector"
+        }
+
+        fn work(&mut self) -> anyhow::Result<Work> {
+            self.1.push(*ready!(self.0.batch()));
+            self.0.release();
+            Ok(Work::Progress)
+        }
+
+        fn finish(&mut self) -> anyhow::Result<()> {
+            *self.2.lock().unwrap() = std::mem::take(&mut self.1);
+            Ok(())
+        }
+    }
+
+    fn run_chain(
+        count: u32,
+        check: fn(u32) -> anyhow::Result<()>,
+        threaded: bool,
+    ) -> (Result<(), String>, Vec<u32>) {
+        let ((first_out, first_in), (second_out, second_in)) = (link(3, || 0), link(2, || 0));
+        let collected = Arc::default();
+        let blocks: Vec<Box<dyn Block>> = vec![
+            Box::new(Counter(first_out, 0..count)),
+            Box::new(Relay(first_in, second_out, check)),
+            Box::new(Collector(second_in, Vec::new(), Arc::clone(&collected))),
+        ];
+        let groups = if threaded {
+            blocks.into_iter().map(|block| vec![block]).collect()
+        } else {
+            vec![blocks]
+        };
+        let result = run(groups, &Monitor::default()).map_err(|error| error.to_string());
+        (result, collected.lock().unwrap().clone())
+    }
+
+    #[test]
+    fn everything_arrives_in_order_through_short_queues() {
+        for threaded in [false, true] {
+            assert_eq!(run_chain(5000, |_| Ok(()), threaded), (Ok(()), (0..5000).collect()));
+        }
+    }
+
+    #[test]
+    fn a_failing_block_ends_an_endless_run_and_outputs_are_finished() {
+        for threaded in [false, true] {
+            let outcome = run_chain(
+                u32::MAX,
+                |n| if n < 100 { Ok(()) } else { Err(anyhow!("broken")) },
+                threaded,
+            );
+            assert_eq!(outcome, (Err("broken".into()), (0..100).collect()));
+        }
+    }
+
+    #[test]
+    fn a_panicking_block_does_the_same_and_is_named() {
+        let (result, collected) =
+            run_chain(u32::MAX, |n| if n < 100 { Ok(()) } else { panic!("on purpose") }, true);
+        assert!(result.unwrap_err().contains("relay block crashed"));
+        assert_eq!(collected, (0..100).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,18 @@
+//! Where weights, tracks and samples go.
+
+mod beam_out;
+mod recorder;
+mod reporter;
+mod shifter_thread;
+mod text;
+mod track;
+mod weights;
+mod weights_link;
+
+pub(crate) use beam_out::BeamOut;
+pub(crate) use recorder::Recorder;
+pub use reporter::Observer;
+pub(crate) use reporter::{Reporter, Tally};
+pub use track::{TrackFormat, TrackWriter};
+pub(crate) use weights::{Latencies, WeightSink};
+pub use weights_link::WeightsLink;

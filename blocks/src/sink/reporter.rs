@@ -1,0 +1,133 @@
+//! Hands the rows to whoever wants them, and keeps the score.
+
+use std::ops::ControlFlow;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use beamtrack_tracking::Rig;
+use beamtrack_tracking::model::Score;
+use num_complex::Complex64;
+
+use crate::messages::{Reports, Row, State};
+use crate::runtime::{Block, Input, Monitor, Output, Work, ready};
+
+/// The longest that an observer holds rows back, but for the wait until the block next wakes.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(100);
+
+/// Takes every row of the track, after the weights have gone out.
+///
+/// It runs in the pipeline. A slow one slows a file or a simulation, and makes a radio drop samples.
+pub trait Observer: Send {
+    /// Takes a row and its observation, one value a chain or none. `Break` ends the run in good
+    /// order.
+    fn observe(&mut self, row: &Row, values: &[Complex64]) -> anyhow::Result<ControlFlow<()>>;
+
+    /// Passes on what it has held back. Called about ten times a second.
+    fn flush(&mut self) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    /// Completes its output. Called once, however the run ends.
+    fn finish(&mut self) -> anyhow::Result<()> {
+        self.flush()
+    }
+}
+
+/// Totals over the rows.
+#[derive(Clone, Default)]
+pub(crate) struct Tally {
+    pub rows: u64,
+    pub locked_rows: u64,
+    pub calibrating_rows: u64,
+    pub observations: u64,
+    pub final_angle_deg: Option<f64>,
+    pub score: Score,
+}
+
+pub(crate) struct Reporter {
+    observers: Vec<Box<dyn Observer>>,
+    rig: Rig,
+    has_locked: Vec<bool>,
+    tally: Tally,
+    last_locked: Option<beamtrack_tracking::Bearing>,
+    result: Arc<OnceLock<Tally>>,
+    flushed: Instant,
+    input: Input<Reports>,
+    onward: Option<Output<Reports>>,
+    monitor: Arc<Monitor>,
+}
+
+impl Reporter {
+    /// `rig` is the array that carries data.
+    pub fn new(
+        observers: Vec<Box<dyn Observer>>,
+        (rig, beams): (Rig, usize),
+        result: Arc<OnceLock<Tally>>,
+        (input, onward): (Input<Reports>, Option<Output<Reports>>),
+        monitor: Arc<Monitor>,
+    ) -> Self {
+        let (has_locked, tally) = (vec![false; beams], Tally::default());
+        Self {
+            observers,
+            rig,
+            has_locked,
+            tally,
+            last_locked: None,
+            result,
+            flushed: Instant::now(),
+            input,
+            onward,
+            monitor,
+        }
+    }
+}
+
+impl Block for Reporter {
+    fn name(&self) -> &'static str {
+        "track"
+    }
+
+    fn queue(&self) -> (usize, usize) {
+        self.input.queue()
+    }
+
+    fn work(&mut self) -> anyhow::Result<Work> {
+        if !self.observers.is_empty() && self.flushed.elapsed() >= FLUSH_INTERVAL {
+            self.flushed = Instant::now();
+            self.observers.iter_mut().try_for_each(|observer| observer.flush())?;
+        }
+        if let Some(onward) = &mut self.onward
+            && onward.batch().is_err_and(|work| work == Work::Idle)
+        {
+            return Ok(Work::Idle);
+        }
+        let reports = ready!(self.input.batch());
+        for row in reports.rows() {
+            self.tally.rows += 1;
+            self.tally.locked_rows += u64::from(row.state == State::Locked);
+            self.tally.calibrating_rows += u64::from(row.state == State::Calibrating);
+            self.tally.observations += u64::from(!row.values.is_empty());
+            self.last_locked = row.bearing.or(self.last_locked);
+            self.has_locked[row.beam] |= row.state == State::Locked;
+            if let Some(truth) = row.truth.filter(|_| self.has_locked[row.beam]) {
+                self.tally.score.add(&self.rig, truth, &row.data_beam, row.bearing);
+            }
+            for observer in &mut self.observers {
+                if observer.observe(row, &reports.values[row.values.clone()])?.is_break() {
+                    self.monitor.stop();
+                }
+            }
+        }
+        self.input.forward(self.onward.as_mut());
+        Ok(Work::Progress)
+    }
+
+    fn finish(&mut self) -> anyhow::Result<()> {
+        self.tally.final_angle_deg = self.last_locked.map(|bearing| bearing.angle_deg());
+        self.result.get_or_init(|| self.tally.clone());
+        // One failure must not keep the others from finishing.
+        let outcomes: Vec<_> =
+            self.observers.iter_mut().map(|observer| observer.finish()).collect();
+        outcomes.into_iter().collect()
+    }
+}

@@ -1,0 +1,205 @@
+//! Where phase settings go: UDP, ZeroMQ, or a link to real shifters.
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, bail, ensure};
+use beamtrack_iq::Publisher;
+use beamtrack_radio::ShifterLink;
+use beamtrack_tracking::{Rig, Steering};
+use crossbeam_channel::Sender;
+
+use super::shifter_thread::ShifterThread;
+use super::text::{push_fixed, push_integer, push_phase};
+use crate::messages::{Command, Row, State};
+use crate::source::ShifterNews;
+
+/// A destination for weights, connected.
+pub struct WeightsLink {
+    transport: Transport<ShifterLink>,
+    phases: Phases,
+}
+
+enum Transport<Shifters> {
+    Udp(UdpSocket, SocketAddr),
+    Zmq(Publisher),
+    Shifters(Shifters),
+}
+
+/// Turns a beam into what the shifters are told.
+#[derive(Clone)]
+pub(super) struct Phases {
+    rig: Rig,
+    offsets_deg: Arc<[f64]>,
+}
+
+impl Phases {
+    pub fn of(&self, steering: &Steering) -> impl Iterator<Item = f64> {
+        (0..self.rig.elements()).map(move |element| {
+            let offset_deg = self.offsets_deg.get(element).copied().unwrap_or(0.0);
+            (self.rig.phase_deg(steering, element) + offset_deg).rem_euclid(360.0)
+        })
+    }
+}
+
+impl WeightsLink {
+    /// Opens `udp://host:port`, `zmq://host:port`, `serial://…` or `iio://…` for the elements of
+    /// `rig`. Each element's entry in `offsets_deg`, if it has one, is added to its phase.
+    pub fn open(url: &str, rig: Rig, offsets_deg: &[f64]) -> anyhow::Result<Self> {
+        let (scheme, address) = url.split_once("://").unwrap_or(("", url));
+        let transport = match scheme {
+            "udp" => open_udp(address.trim_end_matches('/'))
+                .with_context(|| format!("--weights {url}"))?,
+            "zmq" => Transport::Zmq(Publisher::bind(address)?),
+            "serial" | "iio" => {
+                Transport::Shifters(ShifterLink::open(url, rig.elements(), rig.phase_bits())?)
+            }
+            _ => bail!(
+                "--weights {url}: expected udp://host:port, zmq://host:port, serial:///dev/… or iio://host"
+            ),
+        };
+        Ok(Self { transport, phases: Phases { rig, offsets_deg: offsets_deg.into() } })
+    }
+
+    /// With `news`, the link drives the rig's own shifters, and says when they change.
+    pub(crate) fn start(self, news: Option<Sender<ShifterNews>>) -> anyhow::Result<OpenLink> {
+        let transport = match self.transport {
+            Transport::Udp(socket, address) => Transport::Udp(socket, address),
+            Transport::Zmq(publisher) => Transport::Zmq(publisher),
+            Transport::Shifters(link) => {
+                Transport::Shifters(ShifterThread::start(link, self.phases.clone(), news.clone())?)
+            }
+        };
+        let text = Vec::with_capacity(256 + 20 * self.phases.rig.elements());
+        Ok(OpenLink {
+            transport,
+            phases: self.phases,
+            news,
+            sequence: 0,
+            probe: None,
+            last_row: None,
+            text,
+            has_warned: false,
+        })
+    }
+}
+
+fn open_udp<T>(address: &str) -> anyhow::Result<Transport<T>> {
+    let addresses: Vec<_> = address
+        .to_socket_addrs()
+        .context("expected a host and a port, such as udp://127.0.0.1:5005")?
+        .collect();
+    // A listener on "localhost" is far more often IPv4 than IPv6.
+    let target = *addresses
+        .iter()
+        .find(|address| address.is_ipv4())
+        .or(addresses.first())
+        .context("the host has no address")?;
+    ensure!(target.port() != 0, "the port must not be 0");
+    let socket = if target.is_ipv4() {
+        UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))
+    } else {
+        UdpSocket::bind((Ipv6Addr::UNSPECIFIED, 0))
+    }?;
+    socket.set_nonblocking(true)?;
+    Ok(Transport::Udp(socket, target))
+}
+
+/// A link in use. Nothing here waits for the other end.
+pub(crate) struct OpenLink {
+    transport: Transport<ShifterThread>,
+    phases: Phases,
+    news: Option<Sender<ShifterNews>>,
+    sequence: u64,
+    probe: Option<Steering>,
+    last_row: Option<Row>,
+    text: Vec<u8>,
+    has_warned: bool,
+}
+
+impl OpenLink {
+    /// Sends a row, a command or both, and gives the number of messages that were lost.
+    pub fn send(&mut self, row: Option<&Row>, command: Option<&Command>) -> u64 {
+        if let Some(row) = row {
+            self.last_row = Some(row.clone());
+        }
+        if let Some(command) = command {
+            self.probe = Some(command.probe.clone());
+        }
+        let drives_rig = self.news.is_some();
+        if let Transport::Shifters(thread) = &self.transport {
+            // Shifters that are not the rig's own steer an array that only carries data.
+            let steering = if drives_rig {
+                command.map(|command| &command.probe)
+            } else {
+                row.map(|row| &row.data_beam)
+            };
+            return steering.map_or(0, |steering| thread.set(steering).into());
+        }
+        if row.is_none() && !drives_rig {
+            return 0;
+        }
+        self.compose();
+        let news = self.news.as_ref().filter(|_| command.is_some());
+        ShifterNews::Changing.tell(news);
+        let sent = match &mut self.transport {
+            Transport::Udp(socket, address) => socket.send_to(&self.text, *address).map(drop),
+            Transport::Zmq(publisher) => {
+                publisher.send(&self.text);
+                Ok(())
+            }
+            Transport::Shifters(_) => Ok(()),
+        };
+        if let Some(command) = command {
+            ShifterNews::Changed(command.probe.clone(), Instant::now()).tell(news);
+        }
+        if let Err(error) = &sent
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            tracing::warn!(
+                "a weights message could not be sent ({error}); the summary counts those that were not"
+            );
+        }
+        sent.is_err().into()
+    }
+
+    fn compose(&mut self) {
+        let (text, row) = (&mut self.text, self.last_row.as_ref());
+        text.clear();
+        text.extend_from_slice(b"{\"seq\":");
+        push_integer(text, self.sequence);
+        self.sequence += 1;
+        text.extend_from_slice(b",\"beam\":");
+        push_integer(text, row.map_or(0, |row| row.beam as u64));
+        text.extend_from_slice(b",\"state\":\"");
+        text.extend_from_slice(row.map_or(State::Acquiring, |row| row.state).name().as_bytes());
+        text.extend_from_slice(b"\",\"angle_deg\":");
+        match row.and_then(|row| row.bearing) {
+            Some(bearing) => push_fixed(text, bearing.angle_deg(), 6),
+            None => text.extend_from_slice(b"null"),
+        }
+        let data_beam = row.map_or(&Steering::Toward(0.0), |row| &row.data_beam);
+        for (key, steering) in [
+            (",\"phase_deg\":", data_beam),
+            (",\"probe_phase_deg\":", self.probe.as_ref().unwrap_or(data_beam)),
+        ] {
+            text.extend_from_slice(key.as_bytes());
+            for (element, phase_deg) in self.phases.of(steering).enumerate() {
+                text.push(if element == 0 { b'[' } else { b',' });
+                push_phase(text, phase_deg);
+            }
+            text.push(b']');
+        }
+        text.push(b'}');
+    }
+
+    /// Fails if the link has.
+    pub fn check(&mut self) -> anyhow::Result<()> {
+        if let Transport::Shifters(thread) = &mut self.transport { thread.check() } else { Ok(()) }
+    }
+
+    pub fn close(self) -> anyhow::Result<()> {
+        if let Transport::Shifters(thread) = self.transport { thread.close() } else { Ok(()) }
+    }
+}

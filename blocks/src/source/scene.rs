@@ -1,0 +1,52 @@
+//! What the simulator shows.
+
+use beamtrack_tracking::model::{Channel, Motion, Path};
+use num_complex::Complex64;
+
+use crate::dsp::kernels;
+use crate::{Pilot, Waveform};
+
+/// Transmitters, their paths and their clocks.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Scene {
+    /// How the transmitters move.
+    pub motion: Motion,
+    /// ρ. For [`Waveform::Any`], which has no matched filter, the SNR of each sample.
+    pub snr_db: f64,
+    /// β at that SNR.
+    pub path_gain: Complex64,
+    /// Paths beside the direct one.
+    pub paths: Vec<Path>,
+    /// The transmitters' frequency error, in turns a sample.
+    pub carrier_offset: f64,
+    /// By how much the pilots come slower than the receiver's clock expects, in parts per million.
+    pub clock_error_ppm: f64,
+    /// Seeds the noise, the timing and the motion.
+    pub seed: u64,
+}
+
+impl Scene {
+    /// The paper's path gain, and no impairments.
+    pub fn new(motion: Motion, snr_db: f64) -> Self {
+        Self {
+            motion,
+            snr_db,
+            path_gain: Channel::PATH_GAIN,
+            paths: Vec::new(),
+            carrier_offset: 0.0,
+            clock_error_ppm: 0.0,
+            seed: 0,
+        }
+    }
+
+    /// The noise power in one sample of one element.
+    pub fn noise_power(&self, pilot: &Pilot) -> f64 {
+        let pilot_energy = match &pilot.waveform {
+            Waveform::Sequence(sequence) => f64::from(kernels::energy(sequence)),
+            Waveform::Tone => pilot.period as f64,
+            Waveform::Any => 1.0,
+        };
+        self.path_gain.norm_sqr() * pilot_energy * 10_f64.powf(-self.snr_db / 10.0)
+    }
+}

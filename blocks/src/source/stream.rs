@@ -1,0 +1,225 @@
+//! The source block for files, sockets and radios.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{anyhow, ensure};
+use beamtrack_iq::{Chunk, Recording, SampleStream, Samples};
+
+use super::{Allowance, RecordedMarks, Settling};
+use crate::messages::SampleBatch;
+use crate::runtime::{Block, Monitor, Output, Work};
+
+/// Sample indices stay exact in the `f64` that the detector's timing uses.
+const MAX_POSITION: i64 = 1 << 48;
+
+/// Samples from outside.
+pub struct Stream {
+    reader: Box<dyn SampleStream>,
+    /// Which of the reader's channels to use, in order, if not all as they are.
+    selection: Option<Vec<usize>>,
+    marks: Option<RecordedMarks>,
+    pub(crate) is_live: bool,
+    pub(crate) separate_devices: bool,
+    /// Whether ±1 is the most that a sample can hold, and nobody else watches for that.
+    can_clip: bool,
+    /// Whether reading can take as long as the outside world likes.
+    pub(crate) waits: bool,
+}
+
+impl Stream {
+    /// Any stream. One that `is_live` is never made to wait: what the pipeline cannot take is lost.
+    pub fn new(reader: impl SampleStream + 'static, is_live: bool) -> Self {
+        let reader = Box::new(reader);
+        Self {
+            reader,
+            selection: None,
+            marks: None,
+            is_live,
+            separate_devices: false,
+            can_clip: false,
+            waits: is_live,
+        }
+    }
+
+    /// Says whether its channels come from several devices, which can fall out of step. A channel
+    /// that loses the pilot then ends the run.
+    #[must_use]
+    pub fn of_separate_devices(self, separate_devices: bool) -> Self {
+        Self { separate_devices, ..self }
+    }
+
+    /// A recording, with its true angles and beams if `beamtrack` made it. `channels` picks and
+    /// orders its channels.
+    pub fn from_recording(
+        recording: Recording,
+        channels: Option<Vec<usize>>,
+    ) -> anyhow::Result<Self> {
+        let description = recording.description();
+        let available = description.channels;
+        if let Some(missing) = channels.iter().flatten().find(|&&channel| channel >= available) {
+            anyhow::bail!("there is no channel {missing} among the {available}");
+        }
+        let is_ours = description.global.keys().any(|key| key.starts_with("beamtrack:"));
+        let (is_live, can_clip) = (description.live, description.format.is_integer());
+        Ok(Self {
+            selection: channels.filter(|channels| !channels.iter().copied().eq(0..available)),
+            marks: is_ours.then(|| RecordedMarks::new(&recording)).transpose()?,
+            can_clip,
+            waits: description.samples.is_none(),
+            ..Self::new(recording, is_live)
+        })
+    }
+
+    /// The number of channels that it delivers.
+    pub fn channels(&self) -> usize {
+        self.selection.as_ref().map_or(self.reader.channels(), Vec::len)
+    }
+}
+
+/// Reads a [`Stream`], numbers its samples and marks them.
+pub(crate) struct StreamSource {
+    stream: Stream,
+    settling: Option<Settling>,
+    /// Takes all the reader's channels, before a selection or when the pipeline is full.
+    spare: Samples,
+    position: i64,
+    position_is_exact: bool,
+    batches: u64,
+    has_fallen_behind: bool,
+    allowance: Allowance,
+    output: Output<SampleBatch>,
+    monitor: Arc<Monitor>,
+}
+
+impl StreamSource {
+    pub fn new(
+        stream: Stream,
+        settling: Option<Settling>,
+        allowance: Allowance,
+        mut output: Output<SampleBatch>,
+        monitor: Arc<Monitor>,
+    ) -> Self {
+        let needs_spare = stream.is_live || stream.selection.is_some();
+        let capacity = output.batch().map_or(0, |batch| batch.samples.capacity());
+        let spare = Samples::new(stream.reader.channels(), if needs_spare { capacity } else { 0 });
+        Self {
+            stream,
+            settling,
+            spare,
+            position: 0,
+            position_is_exact: true,
+            batches: 0,
+            has_fallen_behind: false,
+            allowance,
+            output,
+            monitor,
+        }
+    }
+
+    fn skip(&mut self, samples: u64, exact: bool) -> anyhow::Result<()> {
+        let samples = samples.min((self.allowance.end - self.position) as u64);
+        self.position += samples as i64;
+        ensure!(
+            self.position < MAX_POSITION,
+            "a gap in the input takes it past the limit of 2^48 samples"
+        );
+        self.position_is_exact &= exact;
+        self.monitor.count_dropped_samples(samples);
+        Ok(())
+    }
+
+    /// Reads into the output's batch, or into the spare buffer alone where there is none.
+    fn read(&mut self) -> anyhow::Result<Chunk> {
+        let Stream { reader, selection, .. } = &mut self.stream;
+        let chunk = match (self.output.batch(), selection) {
+            (Ok(batch), None) => reader.read(&mut batch.samples),
+            (Ok(batch), Some(selection)) => reader.read(&mut self.spare).inspect(|_| {
+                batch.samples.set_len(self.spare.len());
+                for (channel, &index) in batch.samples.iter_mut().zip(selection.iter()) {
+                    channel.copy_from_slice(self.spare.channel(index));
+                }
+            }),
+            (Err(_), _) => reader.read(&mut self.spare).map(|chunk| match chunk {
+                Chunk::Samples => {
+                    if !std::mem::replace(&mut self.has_fallen_behind, true) {
+                        tracing::warn!("the pipeline cannot keep up and is dropping samples; lower --rate, or see the block loads in the summary");
+                    }
+                    Chunk::Gap { samples: self.spare.len() as u64, exact: true }
+                }
+                other => other,
+            }),
+        };
+        chunk.map_err(|error| anyhow!(error))
+    }
+
+    fn deliver(&mut self) -> anyhow::Result<()> {
+        let Ok(batch) = self.output.batch() else { return Ok(()) };
+        batch.left_source = Instant::now();
+        batch
+            .samples
+            .set_len((self.allowance.end - self.position).min(batch.samples.len() as i64) as usize);
+        batch.first = self.position;
+        batch.first_is_exact = std::mem::replace(&mut self.position_is_exact, true);
+        batch.marks.clear();
+        self.position = batch.end();
+        if let Some(marks) = &mut self.stream.marks {
+            marks.mark(batch)?;
+        }
+        if let Some(settling) = &mut self.settling {
+            settling.mark(batch.first..self.position, batch.left_source, &mut batch.marks);
+        }
+        // Clipping lasts, so a sample of the batches shows it.
+        if self.stream.can_clip && (self.batches < 4 || self.batches.is_multiple_of(128)) {
+            self.stream.can_clip = !warn_of_clipping(&batch.samples);
+        }
+        self.batches += 1;
+        self.monitor.count_samples(batch.samples.len());
+        self.output.send();
+        Ok(())
+    }
+}
+
+impl Block for StreamSource {
+    fn name(&self) -> &'static str {
+        "source"
+    }
+
+    fn waits(&self) -> bool {
+        self.stream.waits || self.allowance.is_paced()
+    }
+
+    fn work(&mut self) -> anyhow::Result<Work> {
+        if self.position >= self.allowance.end || self.monitor.is_stopping() {
+            return Ok(Work::Done);
+        }
+        match self.output.batch() {
+            Err(work) if work == Work::Done || !self.stream.is_live => return Ok(work),
+            _ if self.allowance.holds_back(self.monitor.samples()) => return Ok(Work::Progress),
+            _ => {}
+        }
+        match self.read()? {
+            Chunk::Samples => self.deliver()?,
+            Chunk::Gap { samples, exact } => self.skip(samples, exact)?,
+            Chunk::Idle => {}
+            Chunk::End => return Ok(Work::Done),
+        }
+        Ok(Work::Progress)
+    }
+}
+
+fn warn_of_clipping(samples: &Samples) -> bool {
+    const FULL_SCALE: f32 = 126.9 / 128.0;
+    let clips = |channel: &[num_complex::Complex32]| {
+        channel.iter().filter(|x| x.re.abs().max(x.im.abs()) > FULL_SCALE).count()
+            > 4 + channel.len() / 200
+    };
+    let clipping = samples.iter().position(clips);
+    clipping
+        .inspect(|channel| {
+            tracing::warn!(
+                "channel {channel} is clipping, which distorts its phase; record with less gain"
+            )
+        })
+        .is_some()
+}
