@@ -1,3 +1,21 @@
-//! The `beamtrack` command.
+//! The `beamtrack` command: flags or a flowgraph file in, a running pipeline out.
 
-fn main() {}
+mod cli;
+mod commands;
+mod console;
+mod files;
+mod options;
+mod setup;
+mod usage;
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    console::start_logging();
+    let Err(error) = cli::run(std::env::args_os()) else { return ExitCode::SUCCESS };
+    if let Some(error) = error.downcast_ref::<clap::Error>() {
+        error.exit();
+    }
+    console::say(&format!("error: {error:#}"));
+    ExitCode::from(if error.is::<usage::UsageError>() { 2 } else { 1 })
+}

@@ -1,0 +1,232 @@
+//! The commands, and the way from a command line to one of them.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
+
+use crate::files::flowgraph;
+use crate::options::{
+    ArrayOptions, CalibrationOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
+    SceneOptions, SignalOptions, values,
+};
+use crate::{commands, console};
+
+#[derive(Parser)]
+#[command(
+    version,
+    about,
+    args_override_self = true,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  beamtrack simulate
+  beamtrack replay capture.sigmf-meta --out track.csv
+  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --pilot zc --calibrate-at 0
+  beamtrack experiment all
+
+Angles are degrees from broadside, positive toward element 0."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Close the loop on the channel model
+    #[command(after_help = "\
+Examples:
+  beamtrack simulate
+  beamtrack simulate --tracker recursive --path-gain known --motion triangle:0.02
+  beamtrack simulate --chains 2 --phase-bits 4 --carrier-offset 1k --out track.csv")]
+    Simulate(Simulate),
+    /// Write the channel model's IQ as SigMF, one channel an element
+    #[command(after_help = "\
+Examples:
+  beamtrack generate -o scene --elements 8 --motion static:20
+  beamtrack replay scene")]
+    Generate(Generate),
+    /// Track through a recording
+    #[command(after_help = "\
+Examples:
+  beamtrack replay capture.sigmf-meta --out track.csv
+  beamtrack replay ch0.cs16 ch1.cs16 --rate 2M --freq 2.4G --spacing 62mm
+  beamtrack replay array.cf32 --interleaved 4 --rate 1M --pilot tone --pilot-offset -50k")]
+    Replay(Replay),
+    /// Track on SoapySDR radios
+    #[command(after_help = "\
+Examples:
+  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --pilot zc --calibrate-at 0
+  beamtrack live --device driver=hackrf,serial=A --device driver=hackrf,serial=B \\
+      --freq 2.4G --rate 8M --pilot zc --calibrate-at 0
+  beamtrack live --device driver=uhd --channels 0 --freq 2.4G --pilot zc \\
+      --elements 8 --weights serial:///dev/ttyUSB0")]
+    Live(Live),
+    /// Run a flowgraph file
+    #[command(after_help = "\
+Examples:
+  beamtrack run flowgraphs/paper.toml
+  beamtrack run flowgraphs/paper.toml --set snr-db=0 --out track.csv")]
+    Run(Run),
+    /// Transmit the pilot
+    #[command(
+        after_help = "Example:\n  beamtrack beacon --device driver=hackrf --freq 2.4G --rate 2M --gain 10"
+    )]
+    Beacon(Beacon),
+    /// List the radios
+    Devices {
+        /// Only those that match, such as driver=uhd. Without a driver, network drivers broadcast
+        #[arg(long, value_name = "ARGS", default_value = "", hide_default_value = true)]
+        device: String,
+    },
+    /// Describe a recording
+    Info(FileOptions),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Example:\n  beamtrack completions bash > ~/.local/share/bash-completion/completions/beamtrack"
+    )]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub scene: SceneOptions,
+    #[command(flatten)]
+    pub run: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Generate {
+    /// The recording's name, which gets .sigmf-meta and .sigmf-data
+    #[arg(short, long, alias = "out", value_name = "NAME", value_hint = ValueHint::FilePath, help_heading = "Output")]
+    pub output: PathBuf,
+    /// How a sample is stored, such as cs16 or cs8
+    #[arg(long, default_value = "cf32", help_heading = "Output")]
+    pub format: beamtrack_iq::SampleFormat,
+    /// Replace an existing recording
+    #[arg(long, help_heading = "Output")]
+    pub force: bool,
+    #[command(flatten)]
+    pub scene: SceneOptions,
+    #[command(flatten)]
+    pub signal: SignalOptions,
+    #[command(flatten)]
+    pub array: ArrayOptions,
+    #[command(flatten)]
+    pub detector: DetectorOptions,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    #[command(flatten)]
+    pub files: FileOptions,
+    #[command(flatten)]
+    pub calibration: CalibrationOptions,
+    #[command(flatten)]
+    pub run: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Live {
+    #[command(flatten)]
+    pub radio: RadioOptions,
+    #[command(flatten)]
+    pub calibration: CalibrationOptions,
+    #[command(flatten)]
+    pub run: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Beacon {
+    #[command(flatten)]
+    pub radio: RadioOptions,
+    /// The pilot's peak, of a full scale of 1
+    #[arg(long, default_value = "0.7", value_parser = values::within(0.0, 1.0), help_heading = "Radio")]
+    pub amplitude: f64,
+    /// The device's transmit channel
+    #[arg(long, value_name = "N", default_value = "0", help_heading = "Radio")]
+    pub channel: usize,
+    #[command(flatten)]
+    pub signal: SignalOptions,
+    #[command(flatten)]
+    pub detector: DetectorOptions,
+}
+
+#[derive(Args)]
+struct Run {
+    /// The flowgraph. Paths in it are relative to it
+    #[arg(value_name = "FILE.toml", value_hint = ValueHint::FilePath)]
+    file: PathBuf,
+    /// Change one key
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Any flags of the flowgraph's command, which win over the file
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    flags: Vec<OsString>,
+}
+
+/// The commands that a flowgraph can describe.
+pub const FLOWGRAPH_COMMANDS: [&str; 5] = ["simulate", "generate", "replay", "live", "beacon"];
+
+/// The definition of every option, for flags and flowgraphs alike.
+pub fn definition() -> clap::Command {
+    let print_flowgraph = clap::Arg::new(flowgraph::PRINT_FLAG)
+        .long(flowgraph::PRINT_FLAG)
+        .action(clap::ArgAction::SetTrue)
+        .help("Print these options as a flowgraph, and exit")
+        .help_heading(None);
+    Cli::command().mut_subcommands(|command| {
+        let command = command.mut_args(|arg| {
+            let takes_values = arg.get_action().takes_values();
+            arg.allow_negative_numbers(takes_values).ignore_case(takes_values)
+        });
+        if FLOWGRAPH_COMMANDS.contains(&command.get_name()) {
+            command.arg(&print_flowgraph)
+        } else {
+            command
+        }
+    })
+}
+
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> anyhow::Result<()> {
+    dispatch(&definition().try_get_matches_from(arguments)?, None)
+}
+
+/// `flowgraph_file` is where `matches` came from, if not the command line.
+fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Result<()> {
+    let command = Cli::from_arg_matches(matches)?.command;
+    if let Some(text) = flowgraph::printed_if_asked(matches) {
+        // The other sources cannot be checked without opening them.
+        if let Command::Simulate(simulate) = command {
+            commands::track::check_simulation(simulate)?;
+        }
+        return console::print(&text);
+    }
+    match command {
+        Command::Simulate(options) => commands::track::simulate(options, flowgraph_file),
+        Command::Generate(options) => commands::generate::run(options, flowgraph_file),
+        Command::Replay(options) => commands::track::replay(options, flowgraph_file),
+        Command::Live(options) => commands::track::live(options, flowgraph_file),
+        Command::Run(Run { file, set, flags }) => {
+            dispatch(&flowgraph::read(&file, set, flags)?, Some(&file))
+        }
+        Command::Beacon(options) => commands::beacon::run(options),
+        Command::Devices { device } => commands::describe::devices(&device),
+        Command::Info(options) => commands::describe::recording(&options),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut definition(), "beamtrack", &mut script);
+            console::print(&String::from_utf8_lossy(&script).replace('\t', " "))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_definition_is_consistent() {
+        super::definition().debug_assert();
+    }
+}

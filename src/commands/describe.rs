@@ -1,0 +1,93 @@
+//! `info` and `devices`.
+
+use anyhow::Context;
+use beamtrack_iq::Recording;
+
+use crate::console;
+use crate::files::extension::Extension;
+use crate::options::FileOptions;
+
+/// Labels and values in two columns.
+pub fn table<L: AsRef<str>>(rows: impl IntoIterator<Item = (L, String)>) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let width =
+        rows.iter().map(|(label, _)| label.as_ref().chars().count().min(40)).max().unwrap_or(0) + 2;
+    let row = |(label, value): &(L, String)| {
+        format!("{:width$}{}\n", label.as_ref(), value.replace('\n', &format!("\n{:width$}", "")))
+    };
+    rows.iter().map(row).collect()
+}
+
+pub fn recording(options: &FileOptions) -> anyhow::Result<()> {
+    let recording = Recording::open(&options.files, &options.hints())?;
+    let description = recording.description();
+    Extension::read(&description.global).with_context(|| options.files[0].display().to_string())?;
+    let or_unknown = |value: Option<String>| Some(value.unwrap_or_else(|| "unknown".into()));
+    let duration_s = description
+        .samples
+        .zip(description.rate_hz)
+        .map(|(samples, rate_hz)| samples as f64 / rate_hz);
+    let facts = [
+        ("container", Some(description.container.clone())),
+        ("channels", Some(description.channels.to_string())),
+        (
+            "format",
+            Some(format!(
+                "{}, {}",
+                description.format,
+                if description.real_valued { "real" } else { "complex" }
+            )),
+        ),
+        ("sample rate", or_unknown(description.rate_hz.map(|rate_hz| format!("{rate_hz} S/s")))),
+        (
+            "frequency",
+            or_unknown(description.frequency_hz.map(|frequency_hz| format!("{frequency_hz} Hz"))),
+        ),
+        ("samples", or_unknown(description.samples.map(|samples| format!("{samples} a channel")))),
+        ("duration", duration_s.map(|duration_s| format!("{duration_s:.6} s"))),
+        ("gaps", (description.gaps > 0).then(|| description.gaps.to_string())),
+        ("spacing", description.spacing_m.map(|spacing_m| format!("{:.3} mm", spacing_m * 1e3))),
+        ("geometry", description.geometry_problem.clone()),
+    ];
+    let shortened = |text: String| {
+        if text.chars().count() > 200 {
+            text.chars().take(200).chain(['…']).collect()
+        } else {
+            text
+        }
+    };
+    let metadata = description.global.iter().filter_map(|(key, value)| {
+        let label = key
+            .strip_prefix("beamtrack:")
+            .or(["core:description", "core:hw"].contains(&key.as_str()).then(|| &key[5..]))?;
+        Some((
+            label.replace('_', " "),
+            shortened(value.as_str().map_or_else(|| value.to_string(), String::from)),
+        ))
+    });
+    console::print(&table(
+        facts
+            .into_iter()
+            .filter_map(|(label, value)| Some((label.to_owned(), value?)))
+            .chain(metadata),
+    ))
+}
+
+pub fn devices(filter: &str) -> anyhow::Result<()> {
+    let devices = beamtrack_radio::list_devices(filter)?;
+    if devices.is_empty() {
+        console::say(
+            "no radios found; check the cable and its permissions, and that the radio's SoapySDR module is installed",
+        );
+    }
+    let describe = |device: &beamtrack_radio::DeviceSummary| {
+        let rows = std::iter::once(("--device".to_owned(), device.args.clone()))
+            .chain(device.details.iter().cloned());
+        format!(
+            "{}\n{}",
+            device.label,
+            table(rows.map(|(label, value)| (format!("  {label}"), value)))
+        )
+    };
+    console::print(&devices.iter().map(describe).collect::<Vec<_>>().join("\n"))
+}

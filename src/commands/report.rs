@@ -1,0 +1,92 @@
+//! How a run went, in words.
+
+use anyhow::bail;
+use beamtrack_blocks::{BlockLoad, Summary, Waveform};
+
+use super::describe::table;
+use crate::setup::Setup;
+
+pub fn readable(summary: &Summary, setup: &Setup) -> String {
+    let percent = |share: f64| format!("{:.1} %", 100.0 * share);
+    let block = |block: &BlockLoad| {
+        let queue = if block.queue_capacity > 0 {
+            format!(", queue {}/{}", block.queue_peak, block.queue_capacity)
+        } else {
+            String::new()
+        };
+        let drops =
+            if block.drops > 0 { format!(", {} dropped", block.drops) } else { String::new() };
+        format!("{:<10} {:>3.0} % load{queue}{drops}", block.name, 100.0 * block.load)
+    };
+    let (rig, tracker) =
+        (&setup.data_rig, setup.options.tracking.tracker.unwrap_or_default().name());
+    let beams = if setup.beams > 1 { format!(", {} beams", setup.beams) } else { String::new() };
+    let chains = if setup.rig.chains() == 1 {
+        "1 chain".into()
+    } else {
+        format!("{} chains", setup.rig.chains())
+    };
+    let dropped = if summary.dropped_samples > 0 {
+        format!(", and {} dropped", summary.dropped_samples)
+    } else {
+        String::new()
+    };
+    let rows = [
+        ("tracker", Some(format!("{tracker}, {} elements, {chains}{beams}", rig.elements()))),
+        (
+            "pilots",
+            Some(format!("{}, {} locked", summary.pilots, percent(summary.locked_fraction))),
+        ),
+        ("final angle", summary.final_angle_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
+        ("rms error", summary.rms_error_deg.map(|error_deg| format!("{error_deg:.3}°"))),
+        ("capacity", summary.capacity_fraction.map(percent)),
+        (
+            "samples",
+            Some(format!("{} a channel in {:.3} s{dropped}", summary.samples, summary.elapsed_s)),
+        ),
+        (
+            "latency",
+            summary
+                .latency_us
+                .p50
+                .zip(summary.latency_us.p99)
+                .map(|(p50, p99)| format!("{p50:.1} µs median, {p99:.1} µs p99")),
+        ),
+        ("blocks", Some(summary.blocks.iter().map(block).collect::<Vec<_>>().join("\n"))),
+    ];
+    table(rows.into_iter().filter_map(|(label, value)| Some((label, value?)))).trim_end().into()
+}
+
+/// Fails, with the likely cause, if nothing ever locked.
+pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
+    let only_calibrated = summary.pilots > 0 && summary.calibration_pilots == summary.pilots;
+    if summary.final_angle_deg.is_some()
+        || (only_calibrated && setup.calibration.save_calibration.is_some())
+    {
+        return Ok(());
+    }
+    let (pilot, slots) = (&setup.pilot, summary.samples / setup.pilot.period as u64);
+    let is_simulated = setup.origin.channels.is_none();
+    let why = match &pilot.waveform {
+        _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
+        _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
+        _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),
+        Waveform::Sequence(_) if summary.pilots == 0 => format!(
+            "no pilot was found in {} samples; check that the transmitter is on, and that --pilot-length, --pilot-root, \
+             --pilot-period and --rate match it, or try --pilot any",
+            summary.samples
+        ),
+        Waveform::Tone if summary.used_pilots == 0 => {
+            "no tone stood out from the noise; check --pilot-offset (a tone at 0 Hz needs --pilot-offset 0), or raise --pilot-period".into()
+        }
+        Waveform::Any if summary.used_pilots == 0 => "the channels share no signal above the noise; narrow the search with --pilot-offset \
+             and --bandwidth (a signal at 0 Hz needs --pilot-offset 0), raise --pilot-period, or name the pilot with --pilot"
+            .into(),
+        _ => format!(
+            "{} pilots were measured, but no direction stood out; the signal may be too weak or too short, or the channels \
+             out of order (--channels) or not calibrated (--calibrate-at)",
+            summary.used_pilots
+        ),
+    };
+    bail!("never locked: {why}")
+}

@@ -1,0 +1,205 @@
+//! The `beamtrack` SigMF extension: the options that a recording was made with.
+
+use anyhow::{Context, anyhow, ensure};
+use beamtrack_iq::SampleFormat;
+use num_complex::{Complex32, Complex64};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::calibration::CalibrationFile;
+use crate::options::values::{Spacing, tracker_named};
+use crate::options::{CalibrationOptions, PathGain, PilotKind, RunOptions, StepRule};
+use crate::setup::Setup;
+
+const FORMAT_VERSION: u64 = 1;
+const PREFIX: &str = "beamtrack:";
+
+/// The keys in `global`, without their prefix.
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Extension {
+    pub elements: Option<usize>,
+    pub spacing_wavelengths: Option<f64>,
+    chains: Option<usize>,
+    phase_bits: Option<u32>,
+    loop_delay: Option<u32>,
+    settle_s: Option<f64>,
+    pilot: Option<PilotKind>,
+    pilot_length: Option<usize>,
+    pilot_root: Option<usize>,
+    pilot_sequence: Option<Vec<Complex32>>,
+    pilot_period: Option<usize>,
+    pilot_offset_hz: Option<f64>,
+    bandwidth_hz: Option<f64>,
+    beams: Option<usize>,
+    pub path_gain: Option<Complex64>,
+    /// Whether the annotations hold the true angles.
+    pub simulated: bool,
+    pub separate_devices: bool,
+    /// Whether Q is zero because the source had none.
+    pub real_valued: bool,
+    calibrate_at_deg: Option<f64>,
+    calibrate_pilots: Option<u64>,
+    pub calibration: Option<CalibrationFile>,
+    tracker: Option<String>,
+    tracker_path_gain: Option<PathGain>,
+    step: Option<StepRule>,
+    kalman_speed: Option<f64>,
+    track_elements: Option<usize>,
+}
+
+impl Extension {
+    /// Empty for another program's recording.
+    pub fn read(global: &Map<String, Value>) -> anyhow::Result<Self> {
+        let ours = || {
+            global.iter().filter_map(|(key, value)| {
+                Some((key.strip_prefix(PREFIX)?.to_owned(), value.clone()))
+            })
+        };
+        let declared =
+            global.get("core:extensions").and_then(Value::as_array).into_iter().flatten();
+        let declared_major = declared
+            .filter(|extension| extension["name"] == "beamtrack")
+            .find_map(|extension| extension["version"].as_str()?.split('.').next()?.parse().ok());
+        let stated = global.get("beamtrack:format_version").map(|version| {
+            version.as_u64().context("beamtrack:format_version is not a whole number")
+        });
+        let version = stated.transpose()?.max(declared_major).unwrap_or(FORMAT_VERSION);
+        ensure!(
+            version <= FORMAT_VERSION,
+            "its beamtrack extension has format version {version}, which is newer than the {FORMAT_VERSION} that this beamtrack reads; upgrade beamtrack"
+        );
+        // One key at a time first, so that an error can name it.
+        for (key, value) in ours() {
+            Self::deserialize(json!({ &key: value }))
+                .map_err(|error| anyhow!("{PREFIX}{key} is damaged: {error}"))?;
+        }
+        let extension = Self::deserialize(Value::Object(ours().collect()))?;
+        extension
+            .calibration
+            .as_ref()
+            .map_or(Ok(()), CalibrationFile::check)
+            .context("beamtrack:calibration")?;
+        ensure!(
+            extension.path_gain.is_none_or(|gain| gain.norm_sqr().is_normal()),
+            "beamtrack:path_gain must not be zero"
+        );
+        Ok(extension)
+    }
+
+    /// Fills in what the flags leave open. With chosen `--channels` the rig is another one.
+    pub fn fill(
+        &mut self,
+        options: &mut RunOptions,
+        calibration: &mut CalibrationOptions,
+    ) -> anyhow::Result<()> {
+        fn default_to<T>(option: &mut Option<T>, recorded: Option<T>) {
+            *option = option.take().or(recorded);
+        }
+        let RunOptions { array, shifters, detector, tracking, .. } = options;
+        let gives_burst = detector.pilot_file.is_some()
+            || detector.pilot_length.is_some()
+            || detector.pilot_root.is_some();
+        default_to(&mut detector.pilot, if gives_burst { Some(PilotKind::Zc) } else { self.pilot });
+        default_to(&mut detector.beams, self.beams);
+        if detector.pilot == self.pilot || detector.beams > Some(1) {
+            default_to(&mut detector.pilot_period, self.pilot_period);
+        }
+        if detector.pilot == self.pilot {
+            default_to(&mut detector.pilot_length, self.pilot_length);
+            default_to(&mut detector.pilot_root, self.pilot_root);
+            default_to(&mut detector.pilot_offset, self.pilot_offset_hz);
+            default_to(&mut detector.bandwidth, self.bandwidth_hz);
+            detector.sequence = self.pilot_sequence.take().filter(|_| !gives_burst);
+        }
+
+        default_to(&mut shifters.phase_bits, self.phase_bits);
+        default_to(&mut shifters.loop_delay, self.loop_delay);
+        default_to(&mut shifters.settle, self.settle_s);
+        if calibration.channels.is_none() {
+            default_to(&mut array.elements, self.elements);
+            default_to(&mut shifters.chains, self.chains);
+            default_to(&mut tracking.track_elements, self.track_elements);
+        }
+        if calibration.calibration.is_none() && !calibration.coherent {
+            default_to(&mut calibration.calibrate_at, self.calibrate_at_deg);
+            default_to(&mut calibration.calibrate_pilots, self.calibrate_pilots);
+        }
+
+        let named = |name: &String| {
+            tracker_named(name).with_context(|| {
+                format!("beamtrack:tracker is the unknown '{name}'; give --tracker")
+            })
+        };
+        if tracking.tracker.is_none() {
+            tracking.tracker = self.tracker.as_ref().map(named).transpose()?;
+        }
+        if tracking.tracker.map(|kind| kind.name()) == self.tracker.as_deref() {
+            default_to(&mut tracking.path_gain, self.tracker_path_gain);
+            default_to(&mut tracking.step, self.step);
+            default_to(&mut tracking.kalman_speed, self.kalman_speed);
+        }
+        Ok(())
+    }
+
+    /// What a recording of this run has to say.
+    pub fn describing(setup: &Setup) -> Self {
+        let RunOptions { array, shifters, detector, tracking, .. } = &setup.options;
+        Self {
+            elements: array.elements,
+            spacing_wavelengths: array.spacing.and_then(|spacing| {
+                if let Spacing::Wavelengths(s) = spacing { Some(s) } else { None }
+            }),
+            chains: shifters.chains,
+            phase_bits: shifters.phase_bits,
+            loop_delay: shifters.loop_delay,
+            settle_s: shifters.settle,
+            pilot: detector.pilot,
+            pilot_length: detector.pilot_length,
+            pilot_root: detector.pilot_root,
+            pilot_sequence: detector.sequence.clone(),
+            pilot_period: detector.pilot_period,
+            pilot_offset_hz: detector.pilot_offset,
+            bandwidth_hz: detector.bandwidth,
+            beams: detector.beams,
+            path_gain: setup.origin.path_gain,
+            simulated: setup.origin.has_truth,
+            separate_devices: setup.origin.separate_devices,
+            real_valued: setup.origin.real_valued,
+            calibrate_at_deg: setup.calibration.calibrate_at,
+            calibrate_pilots: setup.calibration.calibrate_pilots,
+            calibration: setup.origin.calibration.clone(),
+            tracker: tracking.tracker.map(|kind| kind.name().into()),
+            tracker_path_gain: tracking.path_gain,
+            step: tracking.step,
+            kalman_speed: tracking.kalman_speed,
+            track_elements: tracking.track_elements,
+        }
+    }
+
+    /// The header of a new recording.
+    pub fn header(
+        &self,
+        setup: &Setup,
+        format: SampleFormat,
+    ) -> anyhow::Result<beamtrack_iq::SigmfHeader> {
+        let mut global = Map::new();
+        global.insert("core:recorder".into(), "beamtrack".into());
+        global.insert("core:extensions".into(), json!([{ "name": "beamtrack", "version": format!("{FORMAT_VERSION}.0.0"), "optional": true }]));
+        global.insert(format!("{PREFIX}format_version"), FORMAT_VERSION.into());
+        let fields: Map<String, Value> = serde_json::from_value(serde_json::to_value(self)?)?;
+        let is_set =
+            |(_, value): &(String, Value)| !matches!(value, Value::Null | Value::Bool(false));
+        global.extend(
+            fields.into_iter().filter(is_set).map(|(key, value)| (format!("{PREFIX}{key}"), value)),
+        );
+        let signal = &setup.options.signal;
+        Ok(beamtrack_iq::SigmfHeader {
+            channels: setup.channels,
+            format,
+            rate_hz: signal.rate,
+            frequency_hz: signal.freq,
+            global,
+        })
+    }
+}

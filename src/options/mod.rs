@@ -1,0 +1,284 @@
+//! Every option, defined once. A flowgraph's keys are these flags, and its sections their headings.
+//!
+//! An option that a recording can fill in has no default here. `setup` gives it one afterwards.
+
+pub mod values;
+
+use std::path::PathBuf;
+
+use beamtrack_iq::{Hints, SampleFormat};
+use beamtrack_tracking::TrackerKind;
+use beamtrack_tracking::model::Path;
+use clap::{ArgAction, Args, ValueEnum, ValueHint};
+use serde::{Deserialize, Serialize};
+
+use crate::setup::limits;
+use values::{MotionChoice, Spacing, count, within};
+
+/// What `simulate`, `replay` and `live` share.
+#[derive(Args, Clone, Default)]
+pub struct RunOptions {
+    #[command(flatten)]
+    pub signal: SignalOptions,
+    #[command(flatten)]
+    pub array: ArrayOptions,
+    #[command(flatten)]
+    pub shifters: ShifterOptions,
+    #[command(flatten)]
+    pub detector: DetectorOptions,
+    #[command(flatten)]
+    pub tracking: TrackingOptions,
+    #[command(flatten)]
+    pub output: OutputOptions,
+    #[command(flatten)]
+    pub runtime: RuntimeOptions,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Scene")]
+pub struct SceneOptions {
+    /// static:DEG, sine (the paper's), triangle:RAD_PER_PILOT, or a CSV file of time_s,angle_deg and
+    /// optionally snr_db
+    #[arg(long, default_value = "sine", value_parser = values::motion, value_hint = ValueHint::FilePath)]
+    pub motion: MotionChoice,
+    /// The SNR of one element and one pilot; for --pilot any, of one sample
+    #[arg(long, value_name = "DB", default_value = "10", value_parser = within(limits::LEAST_SNR_DB, limits::MOST_SNR_DB))]
+    pub snr_db: f64,
+    /// A further path, with its gain and phase relative to the direct one. Repeat for more
+    #[arg(long, value_name = "DEG:DB[:DEG]", value_parser = values::path, allow_hyphen_values = true)]
+    pub path: Vec<Path>,
+    /// The transmitter's frequency error
+    #[arg(long, value_name = "HZ", default_value = "0", value_parser = values::hertz, allow_hyphen_values = true)]
+    pub carrier_offset: f64,
+    /// By how much the pilots come slower than the receiver's clock expects
+    #[arg(long, value_name = "PPM", default_value = "0", value_parser = within(-1000.0, 1000.0))]
+    pub clock_error_ppm: f64,
+    /// The same seed gives the same output
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub seed: u64,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Source")]
+pub struct FileOptions {
+    /// One file with every channel, or one file a channel; also -, kraken://HOST or zmq://HOST:PORT
+    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
+    pub files: Vec<PathBuf>,
+    /// How a raw file stores a sample: cf32, cs16, cs8, cu8…
+    #[arg(long)]
+    pub format: Option<SampleFormat>,
+    /// The channels in each raw file
+    #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::ELEMENTS))]
+    pub interleaved: Option<usize>,
+}
+
+impl FileOptions {
+    pub fn hints(&self) -> Hints {
+        Hints { format: self.format, interleaved: self.interleaved }
+    }
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Radio")]
+pub struct RadioOptions {
+    /// SoapySDR arguments, such as driver=uhd. Repeat for an array of single-channel radios
+    #[arg(long, value_name = "ARGS", required = true)]
+    pub device: Vec<String>,
+    /// The overall gain
+    #[arg(long, value_name = "DB", value_parser = within(-200.0, 200.0))]
+    pub gain: Option<f64>,
+    /// The antenna port, such as RX2
+    #[arg(long, value_name = "NAME")]
+    pub antenna: Option<String>,
+    /// The frequency reference, such as external
+    #[arg(long, value_name = "NAME")]
+    pub clock_source: Option<String>,
+    /// The pulse-per-second reference, such as external
+    #[arg(long, value_name = "NAME")]
+    pub time_source: Option<String>,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Source")]
+pub struct SignalOptions {
+    /// The carrier frequency: 2.4G, 2.4GHz or 2400e6
+    #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+    pub freq: Option<f64>,
+    /// The sample rate [default: a file's own; 320k when simulating; 2M on a radio]
+    #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+    pub rate: Option<f64>,
+    /// End after this many slots, of all beams together [default: 2000 or more when simulating]
+    #[arg(long, value_name = "N", value_parser = count::<u64>(1, limits::PILOTS))]
+    pub pilots: Option<u64>,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Array")]
+pub struct ArrayOptions {
+    /// The antennas, in a line [default: 16 when simulating, else the channels]
+    #[arg(long, value_name = "M", value_parser = count::<usize>(2, limits::ELEMENTS))]
+    pub elements: Option<usize>,
+    /// Between neighbours: wavelengths, or a length such as 62mm [default: 0.5]
+    #[arg(long, value_name = "S", value_parser = values::spacing)]
+    pub spacing: Option<Spacing>,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Array")]
+pub struct ShifterOptions {
+    /// The RF chains, each behind M/K phase shifters [default: 1 when simulating, else the channels]
+    #[arg(long, value_name = "K", value_parser = count::<usize>(1, limits::ELEMENTS))]
+    pub chains: Option<usize>,
+    /// The shifters' resolution [default: unlimited, or that of the --weights link]
+    #[arg(long, value_name = "B", value_parser = count::<u32>(1, 16))]
+    pub phase_bits: Option<u32>,
+    /// The pilots by which virtual shifters lag [default: 0]
+    #[arg(long, value_name = "N", value_parser = count::<u32>(0, limits::LOOP_DELAY))]
+    pub loop_delay: Option<u32>,
+    /// How long real shifters and the radio's buffers take to show a new beam [default: 0.05]
+    #[arg(long, value_name = "SECONDS", value_parser = within(0.0, limits::SETTLE_S))]
+    pub settle: Option<f64>,
+}
+
+/// The channels of a recording or radio, and what is wrong with them.
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Array")]
+pub struct CalibrationOptions {
+    /// The channels to use, in the order of the elements, such as 2,3,0,1
+    #[arg(long, value_name = "LIST", value_delimiter = ',', action = ArgAction::Set, value_parser = count::<usize>(0, limits::ELEMENTS))]
+    pub channels: Option<Vec<usize>>,
+    /// The transmitter stands at this angle at first: measure each channel, then track
+    #[arg(long, value_name = "DEG", value_parser = within(-90.0, 90.0))]
+    pub calibrate_at: Option<f64>,
+    /// For how many pilots it stands there [default: 100]
+    #[arg(long, value_name = "N", value_parser = count::<u64>(2, limits::PILOTS))]
+    pub calibrate_pilots: Option<u64>,
+    /// Keep what was measured, as TOML
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub save_calibration: Option<PathBuf>,
+    /// Use a saved calibration
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub calibration: Option<PathBuf>,
+    /// The channels are in step and in phase as they are, even those of separate devices
+    #[arg(long)]
+    pub coherent: bool,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Detector")]
+pub struct DetectorOptions {
+    /// What the transmitter sends [default: zc when simulating or sending, else any]
+    #[arg(long, value_name = "KIND")]
+    pub pilot: Option<PilotKind>,
+    /// The samples in a Zadoff–Chu burst [default: 31]
+    #[arg(long, value_name = "L", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_LENGTH))]
+    pub pilot_length: Option<usize>,
+    /// Its root [default: 1]
+    #[arg(long, value_name = "U", value_parser = count::<usize>(1, limits::PILOT_LENGTH))]
+    pub pilot_root: Option<usize>,
+    /// Any other burst: one channel of IQ, such as a .cf32 or .npy file
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with_all = ["pilot_length", "pilot_root"])]
+    pub pilot_file: Option<PathBuf>,
+    /// Samples from one pilot to the next [default: 64 for zc, or more if it is long; else 1024]
+    #[arg(long, value_name = "N", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_PERIOD))]
+    pub pilot_period: Option<usize>,
+    /// Where the signal is, from the carrier. Only if this says so is 0 Hz looked at
+    #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
+    pub pilot_offset: Option<f64>,
+    /// How wide a band to look in, for tone and any
+    #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+    pub bandwidth: Option<f64>,
+    /// Transmitters that take the slots in turn, each with its own tracker [default: 1]
+    #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::BEAMS))]
+    pub beams: Option<usize>,
+    /// A burst that came from a recording's metadata or from `pilot_file`.
+    #[arg(skip)]
+    pub sequence: Option<Vec<num_complex::Complex32>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PilotKind {
+    /// A Zadoff–Chu burst, or that of --pilot-file
+    Zc,
+    /// A carrier
+    Tone,
+    /// Whatever is strongest
+    Any,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Tracking")]
+pub struct TrackingOptions {
+    /// The algorithm [default: adaptive]
+    #[arg(long, value_name = "NAME", value_parser = values::tracker())]
+    pub tracker: Option<TrackerKind>,
+    /// Whether the tracker is told the path's complex gain [default: unknown]
+    #[arg(long, value_name = "KIND")]
+    pub path_gain: Option<PathGain>,
+    /// The step rule of the recursive trackers [default: fixed]
+    #[arg(long, value_name = "RULE")]
+    pub step: Option<StepRule>,
+    /// The speed that kalman expects [default: the simulated motion's, else 0.01]
+    #[arg(long, value_name = "RAD_PER_PILOT", value_parser = within(0.0, 2.0))]
+    pub kalman_speed: Option<f64>,
+    /// Track on the first N elements only, while all carry data
+    #[arg(long, value_name = "N", value_parser = count::<usize>(2, limits::ELEMENTS))]
+    pub track_elements: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PathGain {
+    Known,
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepRule {
+    Fixed,
+    Diminishing,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// The track: CSV, or JSON Lines for .jsonl; - is standard output
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub out: Option<PathBuf>,
+    /// The closing summary as JSON; - is standard output
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub summary: Option<PathBuf>,
+    /// Where the phase settings go: udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST
+    #[arg(long, value_name = "URL")]
+    pub weights: Option<String>,
+    /// The steered, summed IQ: cf32, or as the extension says; also - or zmq://HOST:PORT
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub beam_out: Option<String>,
+    /// Keep the input as SigMF, with all that replaying it needs
+    #[arg(long, value_name = "NAME", value_hint = ValueHint::FilePath)]
+    pub record: Option<PathBuf>,
+    /// Replace an existing recording
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Runtime")]
+pub struct RuntimeOptions {
+    /// How blocks share threads. The output is the same
+    #[arg(long, value_name = "HOW", default_value = "auto")]
+    pub threads: Threads,
+    /// The samples that blocks hand on at a time. The output is the same
+    #[arg(long, value_name = "SAMPLES", value_parser = count::<usize>(1, limits::BATCH_SAMPLES))]
+    pub batch: Option<usize>,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Threads {
+    #[default]
+    Auto,
+    PerBlock,
+    Single,
+}

@@ -1,0 +1,168 @@
+//! Opens a run's outputs, once it is sure that none of them will destroy anything.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use beamtrack_blocks::{Pipeline, TrackFormat, TrackWriter, WeightsLink};
+use beamtrack_iq::{IqWriter, SampleFormat, SigmfWriter};
+
+use super::Setup;
+use crate::files::extension::Extension;
+use crate::usage::require;
+
+pub fn is_standard_output(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The files that a run is to write, each with its flag.
+#[derive(Default)]
+pub struct Targets(Vec<(&'static str, PathBuf)>);
+
+impl Targets {
+    pub fn add(&mut self, flag: &'static str, paths: impl IntoIterator<Item = PathBuf>) {
+        self.0.extend(paths.into_iter().map(|path| (flag, path)));
+    }
+
+    /// Refuses an output that is an input, is another output, cannot be made, or is a recording.
+    pub fn check(&self, inputs: &[PathBuf], replaces_recordings: bool) -> anyhow::Result<()> {
+        for (index, (flag, path)) in self.0.iter().enumerate() {
+            let name = path.display();
+            // A device such as /dev/null can take any number of outputs.
+            if path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
+                continue;
+            }
+            if let Some((other, _)) =
+                self.0[..index].iter().find(|(_, earlier)| is_same_file(earlier, path))
+            {
+                require!(
+                    false,
+                    "{other} and {flag} both write to {}; give each its own",
+                    if is_standard_output(path) {
+                        "standard output".into()
+                    } else {
+                        name.to_string()
+                    }
+                );
+            }
+            if is_standard_output(path) {
+                require!(
+                    ["--out", "--summary", "--beam-out"].contains(flag),
+                    "{flag} needs a file, and cannot go to standard output"
+                );
+                continue;
+            }
+            let is_input = |input: &PathBuf| {
+                is_same_file(
+                    if is_standard_output(input) { Path::new("/dev/stdin") } else { input },
+                    path,
+                )
+            };
+            require!(
+                !inputs.iter().any(is_input),
+                "{flag} {name} is an input of this run, and would be overwritten; choose another name"
+            );
+            ensure!(!path.is_dir(), "{flag} {name} is a folder; name a file");
+            let is_recording = path.extension().is_some_and(|extension| {
+                extension.to_string_lossy().to_lowercase().starts_with("sigmf")
+            });
+            ensure!(
+                replaces_recordings || !(is_recording && path.exists()),
+                "{flag}: the recording {name} exists; choose another name, or replace it with --force"
+            );
+            let writable = if path.exists() {
+                File::options().append(true).open(path)
+            } else {
+                tempfile::tempfile_in(folder_of(path))
+            };
+            writable.map_err(|error| {
+                anyhow::anyhow!("{flag} {name} cannot be written: {}", error.kind())
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Through links too, and for files that do not exist yet.
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    let is_same = |a: &Path, b: &Path| same_file::is_same_file(a, b).unwrap_or(false);
+    // Opening a pipe to compare it would wait for its other end.
+    if a.is_file() && b.is_file() {
+        is_same(a, b)
+    } else {
+        a.file_name() == b.file_name() && is_same(folder_of(a), folder_of(b))
+    }
+}
+
+pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
+    let (output, signal) = (&setup.options.output, &setup.options.signal);
+    let mut targets = Targets::default();
+    targets.add("--out", output.out.clone());
+    targets.add("--summary", output.summary.clone());
+    targets.add("--save-calibration", setup.calibration.save_calibration.clone());
+    targets.add("--record", output.record.iter().flat_map(|name| SigmfWriter::paths(name)));
+    targets.add(
+        "--beam-out",
+        output.beam_out.iter().flat_map(|target| {
+            if target == "-" { vec![target.into()] } else { IqWriter::paths(target) }
+        }),
+    );
+    targets.check(&setup.origin.files, output.force)?;
+
+    if let Some(url) = &output.weights {
+        let is_known = ["udp://", "zmq://", "serial://", "iio://"]
+            .iter()
+            .any(|scheme| url.starts_with(scheme));
+        require!(
+            is_known,
+            "--weights {url}: expected udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST"
+        );
+        let offsets_deg = setup
+            .origin
+            .calibration
+            .as_ref()
+            .map_or(&[][..], |file| &file.element_phase_offsets_deg);
+        pipeline.weights = Some(WeightsLink::open(url, setup.data_rig, offsets_deg)?);
+    }
+    if let Some(target) = &output.beam_out {
+        pipeline.beam_out = Some(IqWriter::create(target, signal.rate, signal.freq, output.force)?);
+    }
+    if let Some(name) = &output.record {
+        pipeline.recording = Some(SigmfWriter::create(
+            name,
+            Extension::describing(setup).header(setup, SampleFormat::CF32)?,
+            output.force,
+        )?);
+    }
+    if let Some(path) = &output.out {
+        let (name, out): (_, Box<dyn Write + Send>) = if is_standard_output(path) {
+            ("standard output".into(), Box::new(std::io::stdout()))
+        } else {
+            (
+                path.display().to_string(),
+                Box::new(
+                    File::create(path)
+                        .with_context(|| format!("cannot create {}", path.display()))?,
+                ),
+            )
+        };
+        let is_json = path.extension().is_some_and(|extension| {
+            extension.eq_ignore_ascii_case("jsonl") || extension.eq_ignore_ascii_case("ndjson")
+        });
+        let format = if is_json { TrackFormat::JsonLines } else { TrackFormat::Csv };
+        pipeline.observers.push(Box::new(TrackWriter::new(
+            name,
+            out,
+            format,
+            setup.data_rig,
+            signal.rate,
+            setup.origin.has_truth,
+        )));
+    }
+    Ok(())
+}

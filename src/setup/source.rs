@@ -1,0 +1,231 @@
+//! Opens each kind of source, and lets it fill in the options.
+
+use anyhow::Context;
+use beamtrack_blocks::{Scene, Stream};
+use beamtrack_iq::{Description, Recording};
+use beamtrack_radio::{RadioSettings, Receiver};
+use beamtrack_tracking::model::{Channel, Motion};
+use tracing::{info, warn};
+
+use super::{Origin, Setup, calibration};
+use crate::files::extension::Extension;
+use crate::files::motion;
+use crate::options::values::{MotionChoice, Spacing};
+use crate::options::{
+    CalibrationOptions, FileOptions, RadioOptions, RunOptions, SceneOptions, SignalOptions,
+};
+use crate::usage::{require, usage};
+
+/// With the default pilot, that is the paper's slot of 0.2 ms.
+const SIMULATED_RATE_HZ: f64 = 320e3;
+const RADIO_RATE_HZ: f64 = 2e6;
+/// Two cycles of the paper's motion.
+const SIMULATED_PILOTS: u64 = 2000;
+
+pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<(Setup, Scene)> {
+    let rate_hz = *run.signal.rate.get_or_insert(SIMULATED_RATE_HZ);
+    require!(
+        options.carrier_offset.abs() <= rate_hz / 2.0,
+        "--carrier-offset must be within half the rate: ±{} Hz",
+        rate_hz / 2.0
+    );
+    let mut origin =
+        Origin { has_truth: true, path_gain: Some(Channel::PATH_GAIN), ..Origin::default() };
+    let motion = match &options.motion {
+        MotionChoice::BuiltIn(motion) => motion.clone(),
+        MotionChoice::File(path) => {
+            origin.files.push(path.clone());
+            Motion::Timeline(motion::read(path)?.into())
+        }
+    };
+    let pilot = super::pilot::resolve(&mut run.detector, Some(rate_hz), true)?;
+    let (slot_s, beams) = (pilot.period as f64 / rate_hz, run.detector.beams.unwrap_or(1) as u64);
+    run.tracking.kalman_speed.get_or_insert(top_speed_rad(&motion, slot_s * beams as f64));
+    run.signal.pilots.get_or_insert(match &motion {
+        Motion::Timeline(waypoints)
+            if waypoints.last().is_some_and(|last| last.time_s >= slot_s) =>
+        {
+            waypoints.last().map_or(0, |last| (last.time_s / slot_s).round() as u64)
+        }
+        _ => SIMULATED_PILOTS.max(200 * beams),
+    });
+
+    let mut scene = Scene::new(motion, options.snr_db);
+    scene.paths.clone_from(&options.path);
+    scene.carrier_offset = options.carrier_offset / rate_hz;
+    scene.clock_error_ppm = options.clock_error_ppm;
+    scene.seed = options.seed;
+    Ok((Setup::new(run, CalibrationOptions::default(), origin)?, scene))
+}
+
+/// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.
+fn top_speed_rad(motion: &Motion, pilot_interval_s: f64) -> f64 {
+    use std::f64::consts::{FRAC_PI_3, TAU};
+    let speed = match motion {
+        Motion::Sine => FRAC_PI_3 * TAU / 1000.0,
+        Motion::Triangle(rad_per_pilot) => rad_per_pilot.abs(),
+        Motion::Timeline(waypoints) => {
+            let legs = waypoints
+                .iter()
+                .zip(&waypoints[1..])
+                .filter(|(from, to)| to.time_s - from.time_s > pilot_interval_s / 2.0);
+            let speeds = legs.map(|(from, to)| {
+                (to.angle_deg - from.angle_deg).abs().to_radians() / (to.time_s - from.time_s)
+            });
+            speeds.fold(0.0, f64::max) * pilot_interval_s
+        }
+        _ => 0.0,
+    };
+    speed.max(1e-4)
+}
+
+pub fn recorded(
+    files: &FileOptions,
+    mut calibration: CalibrationOptions,
+    mut run: RunOptions,
+) -> anyhow::Result<(Setup, Stream)> {
+    check_channels(&calibration)?;
+    let recording = Recording::open(&files.files, &files.hints())?;
+    let description = recording.description().clone();
+    let name = || files.files[0].display().to_string();
+    let mut extension = Extension::read(&description.global).with_context(name)?;
+    extension.fill(&mut run, &mut calibration).with_context(name)?;
+    run.signal.rate = run.signal.rate.or(description.rate_hz);
+    run.signal.freq = run.signal.freq.or(description.frequency_hz);
+    if run.array.spacing.is_none() {
+        run.array.spacing =
+            recorded_spacing(&description, &extension, calibration.channels.as_deref())?;
+    }
+    if let (Some(calibration), Some(chosen)) = (&mut extension.calibration, &calibration.channels) {
+        calibration.channels = chosen
+            .iter()
+            .filter_map(|&channel| calibration.channels.get(channel).copied())
+            .collect();
+        calibration.element_phase_offsets_deg.clear();
+    }
+    let last = description.channels - 1;
+    if let Some(missing) = calibration.channels.iter().flatten().find(|&&channel| channel > last) {
+        return Err(usage!(
+            "--channels names channel {missing}, but the input has only 0 to {last}"
+        ));
+    }
+    let stream = Stream::from_recording(recording, calibration.channels.clone())?;
+    let origin = Origin {
+        channels: Some(stream.channels()),
+        is_live: description.live,
+        has_recorded_beams: extension.elements > Some(description.channels)
+            && calibration.channels.is_none(),
+        has_truth: extension.simulated,
+        real_valued: description.real_valued || extension.real_valued,
+        separate_devices: extension.separate_devices,
+        path_gain: extension.path_gain,
+        calibration: extension.calibration,
+        samples: description.samples,
+        files: description.files,
+    };
+    require!(
+        extension.elements <= Some(description.channels)
+            || run.array.elements == extension.elements && origin.has_recorded_beams,
+        "this recording was made behind phase shifters, so --channels and --elements cannot change its array"
+    );
+    let stream = stream.of_separate_devices(origin.separate_devices);
+    Ok((Setup::new(run, calibration, origin)?, stream))
+}
+
+/// The spacing in the metadata, which grows if only every nth channel is chosen.
+fn recorded_spacing(
+    description: &Description,
+    extension: &Extension,
+    chosen: Option<&[usize]>,
+) -> anyhow::Result<Option<Spacing>> {
+    if let (Some(problem), None) = (&description.geometry_problem, extension.spacing_wavelengths) {
+        return Err(usage!(
+            "{problem}; beamtrack needs a uniform linear array: choose channels that form one with --channels, and give --spacing"
+        ));
+    }
+    let Some(spacing) = extension
+        .spacing_wavelengths
+        .map(Spacing::Wavelengths)
+        .or(description.spacing_m.map(Spacing::Metres))
+    else {
+        return Ok(None);
+    };
+    let mut sorted = chosen.unwrap_or_default().to_vec();
+    sorted.sort_unstable();
+    let mut strides = sorted.iter().zip(sorted.iter().skip(1)).map(|(low, high)| high - low);
+    let stride = strides.next().unwrap_or(1);
+    if strides.any(|other| other != stride) {
+        warn!(
+            "the chosen --channels are not evenly spaced in the recorded array, so the angles may be wrong"
+        );
+        return Ok(Some(spacing));
+    }
+    if stride > 1 {
+        info!(
+            "the chosen --channels lie {stride} elements apart, so the spacing is {stride} times the recording's"
+        );
+    }
+    Ok(Some(match spacing {
+        Spacing::Wavelengths(wavelengths) => Spacing::Wavelengths(wavelengths * stride as f64),
+        Spacing::Metres(metres) => Spacing::Metres(metres * stride as f64),
+    }))
+}
+
+fn check_channels(options: &CalibrationOptions) -> anyhow::Result<()> {
+    let chosen = options.channels.as_deref().unwrap_or_default();
+    super::limits::check("the number of --channels", chosen.len(), 0, super::limits::ELEMENTS)?;
+    match chosen.iter().enumerate().find(|(place, channel)| chosen[..*place].contains(channel)) {
+        Some((_, channel)) => Err(usage!("--channels names channel {channel} twice")),
+        None => Ok(()),
+    }
+}
+
+pub fn radio_settings(
+    radio: &RadioOptions,
+    signal: &SignalOptions,
+) -> anyhow::Result<RadioSettings> {
+    // Without the library, no flag would help.
+    let needs_frequency = cfg!(feature = "soapy");
+    require!(
+        signal.freq.is_some() || !needs_frequency,
+        "a radio needs the frequency to tune to; give --freq"
+    );
+    Ok(RadioSettings {
+        devices: radio.device.clone(),
+        frequency_hz: signal.freq.unwrap_or_default(),
+        rate_hz: signal.rate.unwrap_or(RADIO_RATE_HZ),
+        gain_db: radio.gain,
+        antenna: radio.antenna.clone(),
+        clock_source: radio.clock_source.clone(),
+        time_source: radio.time_source.clone(),
+        ..RadioSettings::default()
+    })
+}
+
+pub fn live(
+    radio: &RadioOptions,
+    calibration: CalibrationOptions,
+    mut run: RunOptions,
+) -> anyhow::Result<(Setup, Stream)> {
+    check_channels(&calibration)?;
+    if radio.device.len() > 1 {
+        calibration::check_separate_devices(&calibration)?;
+    }
+    let channel_count = run.array.elements.filter(|_| radio.device.len() == 1);
+    let settings = RadioSettings {
+        channels: calibration.channels.clone(),
+        channel_count,
+        ..radio_settings(radio, &run.signal)?
+    };
+    let receiver = Receiver::open(&settings)?;
+    (run.signal.rate, run.signal.freq) = (Some(receiver.rate_hz()), Some(receiver.frequency_hz()));
+    let separate_devices = receiver.separate_devices();
+    let stream = Stream::new(receiver, true).of_separate_devices(separate_devices);
+    let origin = Origin {
+        channels: Some(stream.channels()),
+        is_live: true,
+        separate_devices,
+        ..Origin::default()
+    };
+    Ok((Setup::new(run, calibration, origin)?, stream))
+}

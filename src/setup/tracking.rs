@@ -1,0 +1,62 @@
+//! What the tracker is told.
+
+use beamtrack_blocks::{Pilot, Waveform};
+use beamtrack_tracking::{Rig, Step, TrackerConfig, TrackerKind};
+use num_complex::Complex64;
+use tracing::{info, warn};
+
+use super::Origin;
+use crate::options::{PathGain, StepRule, TrackingOptions};
+use crate::usage::require;
+
+pub fn resolve(
+    options: &mut TrackingOptions,
+    rig: Rig,
+    pilot: &Pilot,
+    origin: &Origin,
+) -> anyhow::Result<TrackerConfig> {
+    let kind = options.tracker.unwrap_or_default();
+    let (name, is_asked) = (kind.name(), options.path_gain == Some(PathGain::Known));
+    let mut config = TrackerConfig::new(rig);
+    if options.step == Some(StepRule::Diminishing) {
+        config.step = Step::Diminishing;
+    }
+    options.kalman_speed = options.kalman_speed.filter(|_| kind == TrackerKind::Kalman);
+    config.kalman_rad_per_pilot =
+        options.kalman_speed.unwrap_or(config.kalman_rad_per_pilot).clamp(0.0, 2.0);
+    if pilot.waveform == Waveform::Any {
+        require!(
+            rig.chains() > 1 || matches!(kind, TrackerKind::Adaptive | TrackerKind::Ieee80211ad),
+            "with --pilot any, one chain gives only a power, which {name} cannot use; choose --tracker adaptive or ieee80211ad"
+        );
+    }
+    if !(is_asked || kind.needs_path_gain(&rig)) {
+        return Ok(config);
+    }
+
+    if pilot.waveform == Waveform::Any {
+        require!(
+            rig.is_digital(),
+            "--pilot any has no phase, so behind shifters the path gain cannot be known; use a zc or tone pilot, or --tracker adaptive with --path-gain unknown"
+        );
+        info!(
+            "--pilot any has no path gain to know, so {name} gets each observation relative to element 0"
+        );
+        config.path_gain = Some(Complex64::ONE);
+        return Ok(config);
+    }
+    require!(
+        pilot.waveform != Waveform::Tone || pilot.offset.is_some(),
+        "{name} with a known path gain needs the tone's exact frequency; give --pilot-offset, or use --tracker adaptive with --path-gain unknown"
+    );
+    if !is_asked {
+        info!("{name} cannot work here without the path gain, so it takes it as known");
+    }
+    if origin.path_gain.is_none() {
+        warn!(
+            "nothing gives the path gain, so it is taken as 1; if it is not, the angles are wrong, and --tracker adaptive needs none"
+        );
+    }
+    config.path_gain = Some(origin.path_gain.unwrap_or(Complex64::ONE));
+    Ok(config)
+}
