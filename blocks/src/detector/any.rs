@@ -16,6 +16,9 @@ use crate::dsp::{History, bin_frequency, hann, kernels, narrow, quantile, widen}
 /// The bins that are judged together when looking for a narrow signal.
 const CELL_BINS: usize = 8;
 
+/// Of a signal's amplitude from slot to slot, relative to its power.
+const LEVEL_VARIANCE: f64 = 0.002;
+
 pub(super) struct AnyFinder {
     listening: Listening,
     slots: SlotGrid,
@@ -109,10 +112,12 @@ impl AnyFinder {
                 -component.direction[0].arg(),
             )
         } else {
-            (signal.energy / len as f64).sqrt().into()
+(whole.map_or(signal.energy, |whole| whole.energy.max(signal.energy)) / len as f64).sqrt().into()
         };
         values.extend(component.direction.iter().map(|value| value * scale));
-        Ok(signal.direction_variance * scale.norm_sqr())
+        // Behind shifters the level tells the direction too, and a signal's level is never steady.
+        let level_variance = if self.listening.sweep_len > 1 { LEVEL_VARIANCE } else { 0.0 };
+        Ok((signal.direction_variance + level_variance) * scale.norm_sqr())
     }
 
     /// The run of bins that holds the most power above the floor, if it is part of the band only.
@@ -205,7 +210,7 @@ struct Component {
 impl Component {
     const ITERATIONS: usize = 12;
     /// The threshold above the largest eigenvalue of noise, in Tracy–Widom units.
-    const MARGIN: f64 = 6.0;
+    const MARGIN: f64 = 3.0;
 
     fn new(chains: usize, bins: usize) -> Self {
         let direction = vec![Complex64::ZERO; chains];

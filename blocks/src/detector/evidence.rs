@@ -21,15 +21,18 @@ pub(super) struct Evidence {
 
 impl Evidence {
     const STEPS: usize = 2048;
-    /// Signal powers in units of the noise's spread √K, and their weights.
-    const STRENGTHS: [(f64, f64); 4] = [(1.0, 0.3), (4.0, 0.5), (16.0, 0.15), (100.0, 0.05)];
+    /// Signal powers as multiples of the faintest, and their weights. A strong pilot soon makes up
+    /// for a small weight, and a faint one could not.
+    const STRENGTHS: [(f64, f64); 4] = [(1.0, 0.9), (3.0, 0.08), (10.0, 0.015), (40.0, 0.005)];
 
     pub fn new(chains: usize, sweep_len: usize) -> Self {
         let k = chains as f64;
-        let heard_share = (1.2 / sweep_len as f64).min(0.5);
+        let heard_share = 1.0 / sweep_len as f64;
+        // What is heard only now and then has to stand further out from the noise's spread, √K.
+        let faintest = k.sqrt() * (1.0 + (sweep_len as f64).ln());
         let log_ratio = |z: f64| {
             let heard = Self::STRENGTHS.iter().map(|(strength, weight)| {
-                let signal = strength * k.sqrt();
+                let signal = strength * faintest;
                 weight * (z * signal / (k + signal) - k * (signal / k).ln_1p()).exp()
             });
             (1.0 - heard_share + heard_share * heard.sum::<f64>()).ln() as f32

@@ -70,7 +70,7 @@ impl Detector {
                 shifters: setup.shifters,
                 marks: Marks::new(setup.calibrates),
             },
-            planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening.beams)),
+            planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening)),
             watch: ChannelWatch::new(setup.channels, setup.separate_devices),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,

@@ -1,6 +1,6 @@
 //! Decides when the shifters need their next setting.
 
-use super::finder::{Finder, SlotGrid};
+use super::finder::{Finder, Listening, SlotGrid};
 use super::intake::{Intake, Marks};
 use crate::messages::{Event, Plan, Purpose};
 use crate::{Pilot, Waveform};
@@ -23,6 +23,8 @@ pub enum ShifterTiming {
 
 pub(super) struct Planner {
     timing: ShifterTiming,
+    /// Without them, plans only tell the simulator of a lock.
+    has_shifters: bool,
     beams: u64,
     length: i64,
     period: i64,
@@ -35,13 +37,13 @@ pub(super) struct Planner {
 }
 
 impl Planner {
-    pub fn new(timing: ShifterTiming, pilot: &Pilot, beams: usize) -> Self {
+    pub fn new(timing: ShifterTiming, pilot: &Pilot, listening: Listening) -> Self {
         let (length, period) = (pilot.length() as i64, pilot.period as i64);
         let dwell =
             if matches!(pilot.waveform, Waveform::Sequence(_)) { period + length } else { period };
         Self {
             timing,
-            beams: beams as u64,
+            has_shifters: listening.sweep_len > 1, beams: listening.beams as u64,
             length,
             period,
             dwell,
@@ -93,9 +95,9 @@ impl Planner {
         let horizon = slots.next + self.beams * (1 + u64::from(delay_pilots));
         for slot in self.next_slot.max(slots.next)..horizon {
             let start = slots.start_of(slot);
-            if start >= *until {
+            if start >= *until || !self.has_shifters {
                 // Half way to the next pilot, which leaves room for the clocks to drift.
-                *until = start + (self.length + self.period) / 2;
+                *until = (start + (self.length + self.period) / 2).max(*until);
                 let lead_pilots = ((slot - slots.next) / self.beams + 1) as u32;
                 emit(Purpose::Probe { beam: (slot % self.beams) as usize, lead_pilots }, *until);
             }
