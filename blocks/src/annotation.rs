@@ -39,7 +39,7 @@ impl Annotation {
                 annotation.probe_phase_deg = Some(Arc::clone(phases))
             }
             Fact::Probe(None) => annotation.settling = true,
-            Fact::CalibratingUntil(_) => {}
+            Fact::CalibratingUntil(_) | Fact::LeftOut(_) => {}
         }
         annotation
     }

@@ -50,6 +50,8 @@ pub(crate) enum Fact {
     Truth(Truth),
     /// The transmitter stands where it is calibrated against until this sample.
     CalibratingUntil(i64),
+    /// The calibration has set this channel to zero.
+    LeftOut(usize),
 }
 
 /// Detector → tracker.

@@ -112,7 +112,9 @@ impl Beams {
                     (Some(_), _) => None,
                 };
                 beam.snr.add(&observation, gain);
-                if let Some(share) = self.fit.as_mut().and_then(|fit| fit.observe(&observation)) {
+                if let Some(share) = self.fit.as_mut().and_then(|fit| fit.observe(&observation))
+                    && !is_explained_by_dead_chains(share, observation.values)
+                {
                     self.fit = None;
                     tracing::warn!(
                         "the channels hold a strong signal that no plane wave fits (the best explains {:.0} % of it), so \
@@ -180,6 +182,12 @@ impl Beams {
                 .miss(Miss::Unusable, (slots.end - first).div_ceil(count));
         }
     }
+}
+
+/// A chain that gives only zeros has had its own warning, and takes its part of any fit with it.
+fn is_explained_by_dead_chains(share: f64, values: &[Complex64]) -> bool {
+    let live = values.iter().filter(|value| **value != Complex64::ZERO).count();
+    share > 0.8 * live as f64 / values.len() as f64
 }
 
 /// ρ as the signal received, over the noise times the gain that it was received with.

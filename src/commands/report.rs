@@ -79,7 +79,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
         Waveform::Tone if summary.used_pilots == 0 => {
             "no tone stood out from the noise; check --pilot-offset (a tone at 0 Hz needs --pilot-offset 0), or raise --pilot-period".into()
         }
-        Waveform::Any if summary.used_pilots == 0 => "the channels share no signal above the noise; narrow the search with --pilot-offset \
+        Waveform::Any if summary.used_pilots < 2 => "the channels share no signal above the noise; narrow the search with --pilot-offset \
              and --bandwidth (a signal at 0 Hz needs --pilot-offset 0), raise --pilot-period, or name the pilot with --pilot"
             .into(),
         _ => format!(

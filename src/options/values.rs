@@ -61,7 +61,9 @@ pub fn hertz(text: &str) -> Parsed<f64> {
         "m" if unit != "mHz" => 6,
         "g" => 9,
         _ => {
-            return Err(format!("the unit '{unit}' is unknown; write it as 2.4G, 2.4GHz or 2400e6"));
+            return Err(format!(
+                "the unit '{unit}' is unknown; write it as 2.4G, 2.4GHz or 2400e6"
+            ));
         }
     };
     // Through text, so that 2.45G is exactly 2450000000.

@@ -94,6 +94,9 @@ pub(crate) struct Candidate {
 struct Cell {
     /// Σ (|gᴴy|²/σ² − ‖g‖²), whose mean is ρ·Σ‖g‖⁴.
     excess: f64,
+    /// The same in the current sweep's loud pilots, not yet divided by σ². Their noise may be their
+    /// own distortion, and dividing by that would make every lobe look alike.
+    loud_excess: f64,
     /// Σ ‖g‖⁴, the variance of `excess` under noise alone.
     variance: f64,
     /// Σ ‖g‖² in the current sweep.
@@ -109,6 +112,7 @@ pub(crate) struct PowerScan {
     cells: Vec<Cell>,
     energies: Vec<f64>,
     pilots_in_sweep: usize,
+    least_noise_variance: f64,
 }
 
 impl PowerScan {
@@ -116,16 +120,19 @@ impl PowerScan {
     const COVERED_SHARE: f64 = 0.45;
     /// What a sweep still counts for after the next one: the source may have moved since.
     const MEMORY: f64 = 0.9;
+    /// The SNR in each chain that noise alone never shows.
+    const LOUD_SNR: f64 = 20.0;
 
     pub fn new(rig: Rig) -> Self {
         let grid = Grid::for_search(&rig);
         let cells = vec![Cell::default(); grid.len()];
         let energies = vec![rig.elements() as f64; grid.len()];
-        Self { rig, grid, cells, energies, pilots_in_sweep: 0 }
+        Self { rig, grid, cells, energies, pilots_in_sweep: 0, least_noise_variance: f64::MAX }
     }
 
     pub fn reset(&mut self) {
         self.cells.fill(Cell::default());
+        self.least_noise_variance = f64::MAX;
         self.pilots_in_sweep = 0;
     }
 
@@ -142,11 +149,19 @@ impl PowerScan {
                 self.energies.iter_mut().zip(responses).for_each(|(sum, g)| *sum += g.norm_sqr());
             }
         }
+        let energy: f64 = matcher.back_projection().iter().map(Complex64::norm_sqr).sum();
+        let is_loud = energy > Self::LOUD_SNR * self.rig.chains() as f64 * noise_variance;
+        self.least_noise_variance = self.least_noise_variance.min(noise_variance);
         let correlations = self.grid.transform(matcher.back_projection());
         for ((cell, energy), correlation) in
             self.cells.iter_mut().zip(&self.energies).zip(correlations)
         {
-            cell.excess += correlation.norm_sqr() / noise_variance - energy;
+            let excess = correlation.norm_sqr() - energy * noise_variance;
+            if is_loud {
+                cell.loud_excess += excess;
+            } else {
+                cell.excess += excess / noise_variance;
+            }
             cell.variance += energy * energy;
             cell.coverage += energy;
         }
@@ -157,11 +172,14 @@ impl PowerScan {
             |(index, cell): (usize, &Cell)| cell.coverage >= enough || !self.grid.is_visible(index);
         // Very coarse shifters may leave holes for good.
         let overdue = self.pilots_in_sweep >= 3 * self.rig.sweep_len();
-        (overdue || self.cells.iter().enumerate().all(covered))
-            .then(|| self.end_sweep(noise_variance))
+        (overdue || self.cells.iter().enumerate().all(covered)).then(|| self.end_sweep())
     }
 
-    fn end_sweep(&mut self, noise_variance: f64) -> Candidate {
+    fn end_sweep(&mut self) -> Candidate {
+        let noise_variance = std::mem::replace(&mut self.least_noise_variance, f64::MAX);
+        for cell in &mut self.cells {
+            cell.excess += std::mem::take(&mut cell.loud_excess) / noise_variance;
+        }
         let significance = |index: usize| {
             let cell = &self.cells[index];
             cell.excess / cell.variance.max(f64::MIN_POSITIVE).sqrt()

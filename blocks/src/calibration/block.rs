@@ -8,7 +8,7 @@ use beamtrack_tracking::Rig;
 
 use super::aligner::Aligner;
 use super::measure::measure;
-use super::{Calibration, OnCalibrated};
+use super::{Calibration, ChannelError, OnCalibrated};
 use crate::Pilot;
 use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
@@ -83,15 +83,24 @@ impl Calibrator {
                 )
             }
         };
-        Self {
+        let mut calibrator = Self {
             measurement,
-            aligner: Aligner::new(&errors),
+            aligner: Aligner::new(&[]),
             held: History::new(rig.chains(), 0),
             marks: VecDeque::with_capacity(2 * BATCH_ENTRIES),
             is_exact: true,
             left_source: Instant::now(),
             input,
             output,
+        };
+        calibrator.correct_for(&errors);
+        calibrator
+    }
+
+    fn correct_for(&mut self, errors: &[ChannelError]) {
+        self.aligner = Aligner::new(errors);
+        for channel in (0..errors.len()).filter(|&channel| errors[channel].unused) {
+            self.marks.push_front(Mark { sample: i64::MIN, fact: Fact::LeftOut(channel) });
         }
     }
 
@@ -145,7 +154,7 @@ impl Calibrator {
         );
         let errors =
             measure(&self.held.copy_of(first..end), &pilot, rig, angle_deg, separate_devices)?;
-        self.aligner = Aligner::new(&errors);
+        self.correct_for(&errors);
         self.marks.push_front(Mark {
             sample: i64::MIN,
             fact: Fact::CalibratingUntil(start.unwrap_or(0).saturating_add(samples)),

@@ -5,7 +5,7 @@ use rustfft::FftPlanner;
 
 use super::measure::{ONE_CHAIN, observe_all};
 use crate::detector::{Finder, Listening, SequenceFinder, finder};
-use crate::dsp::{History, best_by, bin_frequency, kernels, phasor, widen};
+use crate::dsp::{History, best_by, bin_frequency, kernels, oscillator, quantile, widen};
 use crate::{Pilot, Waveform};
 
 /// A fraction of a sample this small is within the measurement's noise, and costs under 3 %.
@@ -125,9 +125,8 @@ fn peak_lag(cross_spectrum: &[Complex32], by_lag: &[Complex32], len: usize) -> O
     if bin_powers.is_empty() {
         return None;
     }
-    let by_chance = 2.5
-        * f64::from(crate::dsp::quantile(&mut bin_powers, 0.5))
-        * (bin_powers.len() * bins / len) as f64;
+    let by_chance =
+        2.5 * f64::from(quantile(&mut bin_powers, 0.5)) * (bin_powers.len() * bins / len) as f64;
     if power_at(peak) < 40.0 * by_chance {
         return None;
     }
@@ -136,11 +135,9 @@ fn peak_lag(cross_spectrum: &[Complex32], by_lag: &[Complex32], len: usize) -> O
         return Some(0.0);
     }
     let power_between = |lag: f64| {
-        let turned = cross_spectrum
-            .iter()
-            .enumerate()
-            .map(|(bin, &value)| (widen(value), bin_frequency(bin, bins)));
-        turned.map(|(value, frequency)| value * phasor(frequency * lag)).sum::<Complex64>().norm()
+        let (positive, negative) = cross_spectrum.split_at(bins / 2);
+        let turned = negative.iter().chain(positive).zip(oscillator(0.0, lag / bins as f64));
+        turned.map(|(value, turn)| widen(value * turn)).sum::<Complex64>().norm()
     };
     let coarse =
         best_by([-0.33, 0.0, 0.33].into_iter().map(|step| peak as f64 + step), power_between)?;

@@ -97,7 +97,9 @@ impl AnyFinder {
             (Some(whole), Some(part)) if part.energy < 0.5 * whole.energy => (whole, &self.whole),
             (_, Some(part)) => (part, &self.part),
             (Some(whole), None) => (whole, &self.whole),
-            (None, None) => return Err(Miss::Silent),
+            (None, None) if self.listening.sweep_len == 1 => return Err(Miss::Silent),
+            // Behind shifters, a beam that hears nothing says where the source is not.
+            (None, None) => return Ok(self.observe_nothing(independent_share, values)),
         };
         let beam = (self.slots.next % self.last.len() as u64) as usize;
         if self.listening.sweep_len == 1
@@ -112,12 +114,22 @@ impl AnyFinder {
                 -component.direction[0].arg(),
             )
         } else {
-(whole.map_or(signal.energy, |whole| whole.energy.max(signal.energy)) / len as f64).sqrt().into()
+            (whole.map_or(signal.energy, |whole| whole.energy.max(signal.energy)) / len as f64)
+                .sqrt()
+                .into()
         };
         values.extend(component.direction.iter().map(|value| value * scale));
         // Behind shifters the level tells the direction too, and a signal's level is never steady.
         let level_variance = if self.listening.sweep_len > 1 { LEVEL_VARIANCE } else { 0.0 };
         Ok((signal.direction_variance + level_variance) * scale.norm_sqr())
+    }
+
+    /// Appends zeros, and gives the power that could have gone unnoticed in each.
+    fn observe_nothing(&self, independent_share: f64, values: &mut Vec<Complex64>) -> f64 {
+        values.extend(self.band.iter().map(|_| Complex64::ZERO));
+        let per_chain = f64::from(self.band_power.iter().sum::<f32>())
+            / (self.band.len() * self.spectra.power.len()) as f64;
+        (per_chain / (self.bins.len() as f64 * independent_share).sqrt()).max(f64::MIN_POSITIVE)
     }
 
     /// The run of bins that holds the most power above the floor, if it is part of the band only.

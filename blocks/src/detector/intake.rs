@@ -99,6 +99,7 @@ impl Marks {
                 Fact::Probe(probe) => drop(self.set_probe(*sample, probe.as_ref())),
                 Fact::Truth(truth) => self.truths.push_back((*sample, *truth)),
                 Fact::CalibratingUntil(end) => self.tracking_from = *end,
+                Fact::LeftOut(_) => {}
             }
         }
     }

@@ -3,7 +3,9 @@
 mod any;
 mod evidence;
 mod finder;
+mod floor;
 mod intake;
+mod phase_step;
 mod planner;
 mod sequence;
 mod spectra;
@@ -162,7 +164,7 @@ impl Stage {
             }
             self.left_source = batch.left_source;
             self.intake.marks.add(&batch.marks);
-            self.watch.see_samples(&batch.samples);
+            self.watch.see_batch(batch);
         }
         while events.events.len() < BATCH_ENTRIES {
             let wanted = self.finder.wanted();

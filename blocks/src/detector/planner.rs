@@ -43,7 +43,8 @@ impl Planner {
             if matches!(pilot.waveform, Waveform::Sequence(_)) { period + length } else { period };
         Self {
             timing,
-            has_shifters: listening.sweep_len > 1, beams: listening.beams as u64,
+            has_shifters: listening.sweep_len > 1,
+            beams: listening.beams as u64,
             length,
             period,
             dwell,

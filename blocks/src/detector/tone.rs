@@ -6,16 +6,13 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::{Complex32, Complex64};
 
-use super::evidence::{DETECTION, Evidence, NoiseAverage, tail_inflation};
+use super::evidence::{DETECTION, Evidence, tail_inflation};
 use super::finder::{Finder, Finding, Listening, SlotGrid};
+use super::floor::Floor;
 use super::spectra::Spectra;
 use crate::Pilot;
-use crate::dsp::{
-    History, best_by, bin_frequency, hann, kernels, oscillator, phasor, quantile, widen,
-};
+use crate::dsp::{History, best_by, bin_frequency, hann, kernels, oscillator, phasor, widen};
 
-/// The bins that share one estimate of the noise floor.
-const BAND_BINS: usize = 64;
 /// The evidence at which the tone steers the frequency.
 const HEARD: f32 = 3.0;
 
@@ -261,63 +258,5 @@ impl Finder for ToneFinder {
 
     fn has_found(&self) -> bool {
         self.has_found
-    }
-}
-
-/// The noise in one bin of one chain, band by band, from medians that tones do not move.
-struct Floor {
-    chains: f32,
-    band_len: usize,
-    averages: Vec<NoiseAverage>,
-    /// Each band's level, and the most that it may really be.
-    levels: Vec<(f32, f32)>,
-    scratch: Vec<f32>,
-}
-
-impl Floor {
-    fn new(len: usize, chains: usize) -> Self {
-        let bands = (len / BAND_BINS).max(1);
-        let averages = vec![NoiseAverage::default(); bands];
-        Self {
-            chains: chains as f32,
-            band_len: len / bands,
-            averages,
-            levels: vec![(0.0, 0.0); bands],
-            scratch: vec![0.0; len],
-        }
-    }
-
-    fn update(&mut self, power: &[f32]) {
-        // The median of Gamma(K), and how many independent values a band's median is worth.
-        let median = self.chains - 1.0 / 3.0 + 0.026 / self.chains;
-        let worth = f64::from(self.chains) * self.band_len as f64 / 3.5;
-        // The transform's own rounding.
-        let least = 1e-11 * power.iter().copied().fold(0.0, f32::max);
-        self.scratch.copy_from_slice(power);
-        let bands = self.scratch.chunks_exact_mut(self.band_len);
-        for ((band, average), level) in bands.zip(&mut self.averages).zip(&mut self.levels) {
-            let measured = (quantile(band, 0.5) / median).max(least).max(f32::MIN_POSITIVE);
-            let steady = average.update(measured.into(), worth);
-            *level =
-                (steady as f32, (steady * (1.0 + 2.5 / (worth * average.count()).sqrt())) as f32);
-        }
-    }
-
-    fn band(&self, bin: usize) -> usize {
-        (bin / self.band_len).min(self.levels.len() - 1)
-    }
-
-    fn at(&self, bin: usize) -> f32 {
-        let own = self.levels[self.band(bin)].0;
-        // At a filter's edge, half the band may be far quieter than this bin.
-        Some(self.ceiling_at(bin)).filter(|&ceiling| ceiling > 4.0 * own).unwrap_or(own)
-    }
-
-    /// The highest of this band and the one that lies nearest.
-    fn ceiling_at(&self, bin: usize) -> f32 {
-        let len = self.scratch.len();
-        let [below, above] = [len - self.band_len / 2, self.band_len / 2]
-            .map(|step| self.levels[self.band((bin + step) % len)].1);
-        below.max(above)
     }
 }

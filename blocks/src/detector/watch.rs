@@ -1,18 +1,20 @@
 //! Warns of channels that are not doing their share.
 
 use anyhow::ensure;
-use beamtrack_iq::Samples;
 use num_complex::Complex64;
 use tracing::warn;
 
+use super::phase_step::PhaseStepWatch;
 use crate::dsp::{kernels, quantile};
+use crate::messages::{Fact, SampleBatch};
 
 /// A channel this far below the middle one is at fault: 13 dB.
 const WEAK_SHARE: f32 = 0.05;
 const PILOTS_PER_VERDICT: u32 = 24;
 
 pub(super) struct ChannelWatch {
-    separate_devices: bool,
+    /// For separate devices, which can fall out of step.
+    steps: Option<PhaseStepWatch>,
     batches: u64,
     pilots: u32,
     pilot_power: Vec<f32>,
@@ -27,7 +29,7 @@ pub(super) struct ChannelWatch {
 impl ChannelWatch {
     pub fn new(channels: usize, separate_devices: bool) -> Self {
         Self {
-            separate_devices,
+            steps: separate_devices.then(|| PhaseStepWatch::new(channels)),
             batches: 0,
             pilots: 0,
             pilot_power: vec![0.0; channels],
@@ -41,7 +43,12 @@ impl ChannelWatch {
     }
 
     /// Compares the channels' levels now and then.
-    pub fn see_samples(&mut self, samples: &Samples) {
+    pub fn see_batch(&mut self, SampleBatch { samples, marks, .. }: &SampleBatch) {
+        for mark in marks {
+            if let Fact::LeftOut(channel) = mark.fact {
+                self.is_reported[channel] = true;
+            }
+        }
         self.batches += 1;
         if self.batches % 512 != 1 || samples.len() < 32 {
             return;
@@ -73,7 +80,13 @@ impl ChannelWatch {
     /// Takes an observation of a rig without shifters.
     pub fn see_pilot(&mut self, values: &[Complex64], noise_variance: f64) -> anyhow::Result<()> {
         let energy: f64 = values.iter().map(Complex64::norm_sqr).sum();
-        if energy < 4.0 * values.len() as f64 * noise_variance {
+        let snr = energy / (values.len() as f64 * noise_variance) - 1.0;
+        ensure!(
+            !self.steps.as_mut().is_some_and(|steps| steps.sees_step(values, snr)),
+            "the phase of one channel has jumped against the others: its device dropped a whole number of pilot \
+             periods, so the calibration is lost; lower --rate, and run again"
+        );
+        if snr < 3.0 {
             return Ok(());
         }
         for (sum, value) in self.pilot_power.iter_mut().zip(values) {
@@ -86,11 +99,12 @@ impl ChannelWatch {
         }
         self.scratch.copy_from_slice(&self.pilot_power);
         let by_chance = 2.0 * self.noise_power / (self.pilots as f32).sqrt();
-        let threshold = (WEAK_SHARE * quantile(&mut self.scratch, 0.5)).max(by_chance);
+        let middle = quantile(&mut self.scratch, 0.5);
+        let threshold = (WEAK_SHARE * middle).max(by_chance);
         for (channel, &power) in self.pilot_power.iter().enumerate() {
-            let lacks_pilot = power < threshold;
+            let lacks_pilot = power < threshold && middle > 4.0 * threshold;
             ensure!(
-                !(lacks_pilot && self.had_pilot[channel] && self.separate_devices),
+                !(lacks_pilot && self.had_pilot[channel] && self.steps.is_some()),
                 "channel {channel} has lost the pilot that the others still hear: its device dropped samples or \
                  does not share their clock, so the calibration is lost; check the clock cable, lower --rate, \
                  and run again"

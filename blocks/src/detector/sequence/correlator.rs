@@ -133,9 +133,11 @@ impl Correlator {
 
 impl DcOffset {
     fn update(&mut self, mean: Complex32, variance: f32) {
-        self.count = (self.count + 1.0).min(256.0);
+        // Behind virtual shifters it changes with the beam.
+        let has_changed = (mean - self.mean).norm_sqr() > 16.0 * variance;
+        self.count = if has_changed { 1.0 } else { (self.count + 1.0).min(256.0) };
         self.mean += (mean - self.mean) / self.count;
-        let is_clear = self.mean.norm_sqr() * self.count > 25.0 * variance
+        let is_clear = self.mean.norm_sqr() * self.count > 16.0 * variance
             && self.mean.norm_sqr() > 0.3 * variance;
         self.removed = if is_clear { self.mean } else { Complex32::ZERO };
     }

@@ -5,10 +5,11 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::{Complex32, Complex64};
 
+use super::carrier::Carrier;
 use super::clock::Clock;
-use super::correlator::{Correlator, Look, Measured};
+use super::correlator::{Correlator, Look};
 use super::search::Hit;
-use super::template::Template;
+use super::template::{Template, alias_turns};
 use crate::Pilot;
 use crate::detector::evidence::{Evidence, NoiseAverage};
 use crate::detector::finder::{Finding, Listening, SlotGrid};
@@ -38,35 +39,11 @@ pub(super) struct Follower {
     /// The summed evidence that the pilot has moved to each lag.
     rivals: [f32; 2 * MAX_REACH as usize + 1],
     unheard_slots: u64,
-}
-
-/// A carrier offset in turns across the pilot, and its variance.
-#[derive(Clone, Copy)]
-struct Carrier {
-    turns: f64,
-    variance: f64,
-}
-
-impl Carrier {
-    const WANDER: f64 = 1e-6;
-
-    /// As well as the search knows it.
-    fn near(turns: f64) -> Self {
-        Self { turns, variance: 0.04 }
-    }
-
-    /// Gives the change.
-    fn correct(&mut self, (error, variance): Measured) -> f64 {
-        self.variance += Self::WANDER;
-        if error * error > 16.0 * (self.variance + variance) {
-            self.variance += error * error;
-        }
-        let gain = self.variance / (self.variance + variance);
-        self.variance *= 1.0 - gain;
-        let change = gain * error.clamp(-0.35, 0.35);
-        self.turns += change;
-        change
-    }
+    /// The carrier offset, in turns, that nearly makes up for being one sample late, if any does.
+    alias_turns: Option<f64>,
+    /// The summed evidence for the aliases before and after.
+    aliases: [f32; 2],
+    clear_pilots: u64,
 }
 
 impl Follower {
@@ -89,6 +66,9 @@ impl Follower {
             noise: NoiseAverage::default(),
             rivals: [0.0; _],
             unheard_slots: 0,
+            alias_turns: alias_turns(sequence).filter(|_| !listening.keeps_phase),
+            aliases: [0.0; 2],
+            clear_pilots: 0,
         }
     }
 
@@ -102,15 +82,15 @@ impl Follower {
         let slots = self.slots();
         let ahead = hit.sample as f64 - slots.start;
         let late_samples = ahead - (ahead / slots.period).round() * slots.period;
-        if late_samples.abs() > 0.7 {
+        if late_samples.abs() > 0.55 {
             self.clock.jump(late_samples);
         }
         for carrier in
-            self.carriers.iter_mut().filter(|carrier| (carrier.turns - hit.turns).abs() > 0.5)
+            self.carriers.iter_mut().filter(|carrier| (carrier.turns - hit.turns).abs() > 0.35)
         {
             *carrier = Carrier::near(hit.turns);
         }
-        self.unheard_slots = 0;
+        (self.unheard_slots, self.clear_pilots) = (0, 0);
     }
 
     pub fn skip_to(&mut self, sample: i64, is_exact: bool) {
@@ -136,6 +116,12 @@ impl Follower {
         self.unheard_slots
     }
 
+    /// `signal` in units of what it leaves of the energy in `look`.
+    fn power(&self, signal: f32, look: &Look) -> f32 {
+        let dimensions = self.correlator.correlations.len() as i64 * (self.length - 1);
+        -dimensions as f32 * (1.0 - signal / look.total).max(1e-6).ln()
+    }
+
     pub fn least_end(&self) -> i64 {
         self.slots().start.round() as i64 + self.length
     }
@@ -156,6 +142,9 @@ impl Follower {
         self.unheard_slots = if is_clear { 0 } else { self.unheard_slots.saturating_add(1) };
         let slots = self.slots();
         let sample = look.map_or(slots.start_of(slots.next), |look| look.start);
+        if let (true, Ok(look)) = (is_clear, look) {
+            self.leave_alias(history, &look);
+        }
         self.clock.advance(1);
         Finding { slot: slots.next, sample, noise_variance }
     }
@@ -217,12 +206,11 @@ impl Follower {
         let reach = self.reach();
         let lags = (history.start() - look.start).max(-reach)
             ..=(history.end() - self.length - look.start).min(reach);
-        let dimensions = (self.correlator.correlations.len() as i64 * (self.length - 1)) as f32;
         let inflation = (self.noise_to_beat(look) / look.noise_beside).max(1.0);
         let mut winner = (TAKEOVER, None);
         for lag in lags.filter(|&lag| lag != 0) {
             let signal = self.correlator.signal_at(history, look.start + lag);
-            let z = -dimensions * (1.0 - signal / look.total).max(1e-6).ln();
+            let z = self.power(signal, look);
             let sum = &mut self.rivals[(lag + MAX_REACH) as usize];
             *sum = (*sum + self.evidence.discounted(z, inflation) - incumbent.max(0.0)).max(0.0);
             // The evidence saturates, so the power breaks ties.
@@ -232,6 +220,34 @@ impl Follower {
             }
         }
         winner.1.inspect(|_| self.rivals.fill(0.0))
+    }
+
+    /// The search may have settled on a lag and an offset that nearly make up for each other, as
+    /// its pilot was faint or fell on a change of beam. Clear pilots show that: each of the first,
+    /// and then one now and then.
+    fn leave_alias(&mut self, history: &History, look: &Look) {
+        self.clear_pilots += 1;
+        let is_due = self.clear_pilots <= 64 || self.clear_pilots % 61 == 0;
+        let Some(alias_turns) = self.alias_turns.filter(|_| is_due) else { return };
+        let (delay, turns) = (self.slots().start - look.start as f64, self.carrier().turns);
+        for (side, lag) in [-1, 1].into_iter().enumerate() {
+            let start = look.start + lag;
+            if start < history.start() || start + self.length > history.end() {
+                continue;
+            }
+            self.correlator.template.tune(delay.clamp(-0.5, 0.5), turns + lag as f64 * alias_turns);
+            let gain = (self.correlator.signal_at(history, start) - look.signal)
+                / self.noise_to_beat(look);
+            self.aliases[side] = (self.aliases[side] + gain.min(TAKEOVER / 2.0)).max(0.0);
+            if self.aliases[side] > TAKEOVER {
+                self.clock.jump(lag as f64);
+                self.carriers.iter_mut().for_each(|carrier| {
+                    *carrier = Carrier::near(carrier.turns + lag as f64 * alias_turns)
+                });
+                (self.aliases, self.clear_pilots) = ([0.0; 2], 0);
+                return;
+            }
+        }
     }
 
     /// Corrects the clock and the carrier, and says whether by enough to look again.

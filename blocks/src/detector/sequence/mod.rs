@@ -1,8 +1,10 @@
 //! A known burst, once a period: search for its timing, then follow it.
 
+mod carrier;
 mod clock;
 mod correlator;
 mod follower;
+mod matched_filter;
 mod search;
 mod template;
 

@@ -77,6 +77,16 @@ impl Template {
     }
 }
 
+/// A chirp that is looked for one sample late seems off frequency instead. Gives by how many turns
+/// across its length, if `sequence` is one and that is few enough to happen.
+pub(super) fn alias_turns(sequence: &[Complex32]) -> Option<f64> {
+    let steps: Vec<_> = sequence.windows(2).map(|pair| pair[1] * pair[0].conj()).collect();
+    let bend = kernels::correlate(&steps[1..], &steps[..steps.len() - 1]);
+    let turns = f64::from(bend.arg()) / TAU * sequence.len() as f64;
+    (bend.norm() > 0.6 * kernels::energy(&steps) && (0.25..8.5).contains(&turns.abs()))
+        .then_some(turns)
+}
+
 impl Shape {
     fn new(sequence: &[Complex32], delay: f64) -> Self {
         let delayed = |delay| {
