@@ -7,7 +7,7 @@ use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand,
 
 use crate::files::flowgraph;
 use crate::options::{
-    ArrayOptions, CalibrationOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
+    ArrayOptions, ChannelOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
     SceneOptions, SignalOptions, values,
 };
 use crate::{commands, console};
@@ -123,7 +123,7 @@ pub struct Replay {
     #[command(flatten)]
     pub files: FileOptions,
     #[command(flatten)]
-    pub calibration: CalibrationOptions,
+    pub calibration: ChannelOptions,
     #[command(flatten)]
     pub run: RunOptions,
 }
@@ -133,7 +133,7 @@ pub struct Live {
     #[command(flatten)]
     pub radio: RadioOptions,
     #[command(flatten)]
-    pub calibration: CalibrationOptions,
+    pub calibration: ChannelOptions,
     #[command(flatten)]
     pub run: RunOptions,
 }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::calibration::CalibrationFile;
 use crate::options::values::{Spacing, tracker_named};
-use crate::options::{CalibrationOptions, PathGain, PilotKind, RunOptions, StepRule};
+use crate::options::{ChannelOptions, PathGain, PilotKind, RunOptions, StepRule};
 use crate::setup::Setup;
 
 const FORMAT_VERSION: u64 = 1;
@@ -91,7 +91,7 @@ impl Extension {
     pub fn fill(
         &mut self,
         options: &mut RunOptions,
-        calibration: &mut CalibrationOptions,
+        calibration: &mut ChannelOptions,
     ) -> anyhow::Result<()> {
         fn default_to<T>(option: &mut Option<T>, recorded: Option<T>) {
             *option = option.take().or(recorded);

@@ -143,7 +143,7 @@ pub struct ShifterOptions {
 /// The channels of a recording or radio, and what is wrong with them.
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Array")]
-pub struct CalibrationOptions {
+pub struct ChannelOptions {
     /// The channels to use, in the order of the elements, such as 2,3,0,1
     #[arg(long, value_name = "LIST", value_delimiter = ',', action = ArgAction::Set, value_parser = count::<usize>(0, limits::ELEMENTS))]
     pub channels: Option<Vec<usize>>,
@@ -162,6 +162,9 @@ pub struct CalibrationOptions {
     /// The channels are in step and in phase as they are, even those of separate devices
     #[arg(long)]
     pub coherent: bool,
+    /// A mixer has inverted the spectrum, or I and Q are swapped: undo that
+    #[arg(long)]
+    pub inverted_spectrum: bool,
 }
 
 #[derive(Args, Clone, Default)]

@@ -7,7 +7,7 @@ use tracing::{info, warn};
 
 use super::{Origin, Setup, limits};
 use crate::files::calibration::CalibrationFile;
-use crate::options::{CalibrationOptions, RunOptions};
+use crate::options::{ChannelOptions, RunOptions};
 use crate::usage::require;
 
 const DEFAULT_PILOTS: u64 = 100;
@@ -15,7 +15,7 @@ const DEFAULT_PILOTS: u64 = 100;
 const SAME_FREQUENCY_SHARE: f64 = 5e-4;
 
 /// Radios that start at random times and phases cannot do without being measured.
-pub fn check_separate_devices(options: &CalibrationOptions) -> anyhow::Result<()> {
+pub fn check_separate_devices(options: &ChannelOptions) -> anyhow::Result<()> {
     require!(
         options.calibrate_at.is_some() || options.coherent,
         "separate devices start at different times and with random phases, anew in every run; put the transmitter at a \
@@ -26,7 +26,7 @@ pub fn check_separate_devices(options: &CalibrationOptions) -> anyhow::Result<()
 
 /// Leaves any calibration that is to be used in `origin`.
 pub fn resolve(
-    options: &mut CalibrationOptions,
+    options: &mut ChannelOptions,
     origin: &mut Origin,
     run: &RunOptions,
     (rig, beams): (&Rig, usize),

@@ -16,7 +16,7 @@ use beamtrack_tracking::{Rig, TrackerConfig};
 use num_complex::Complex64;
 
 use crate::files::calibration::CalibrationFile;
-use crate::options::{CalibrationOptions, RunOptions, Threads};
+use crate::options::{ChannelOptions, RunOptions, Threads};
 
 /// What is known of the source beside the options.
 #[derive(Default)]
@@ -40,7 +40,7 @@ pub struct Origin {
 /// A run that has been checked. Its options hold the values in use, so a recording can keep them.
 pub struct Setup {
     pub options: RunOptions,
-    pub calibration: CalibrationOptions,
+    pub calibration: ChannelOptions,
     pub origin: Origin,
     /// What the source delivers.
     pub channels: usize,
@@ -55,7 +55,7 @@ pub struct Setup {
 impl Setup {
     pub fn new(
         mut options: RunOptions,
-        mut calibration: CalibrationOptions,
+        mut calibration: ChannelOptions,
         mut origin: Origin,
     ) -> anyhow::Result<Self> {
         let mut pilot =

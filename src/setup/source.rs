@@ -12,7 +12,7 @@ use crate::files::extension::Extension;
 use crate::files::motion;
 use crate::options::values::{MotionChoice, Spacing};
 use crate::options::{
-    CalibrationOptions, FileOptions, RadioOptions, RunOptions, SceneOptions, SignalOptions,
+    ChannelOptions, FileOptions, RadioOptions, RunOptions, SceneOptions, SignalOptions,
 };
 use crate::usage::{require, usage};
 
@@ -55,7 +55,7 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     scene.carrier_offset = options.carrier_offset / rate_hz;
     scene.clock_error_ppm = options.clock_error_ppm;
     scene.seed = options.seed;
-    Ok((Setup::new(run, CalibrationOptions::default(), origin)?, scene))
+    Ok((Setup::new(run, ChannelOptions::default(), origin)?, scene))
 }
 
 /// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.
@@ -81,7 +81,7 @@ fn top_speed_rad(motion: &Motion, pilot_interval_s: f64) -> f64 {
 
 pub fn recorded(
     files: &FileOptions,
-    mut calibration: CalibrationOptions,
+    mut calibration: ChannelOptions,
     mut run: RunOptions,
 ) -> anyhow::Result<(Setup, Stream)> {
     check_channels(&calibration)?;
@@ -128,7 +128,9 @@ pub fn recorded(
             || run.array.elements == extension.elements && origin.has_recorded_beams,
         "this recording was made behind phase shifters, so --channels and --elements cannot change its array"
     );
-    let stream = stream.of_separate_devices(origin.separate_devices);
+    let stream = stream
+        .of_separate_devices(origin.separate_devices)
+        .with_inverted_spectrum(calibration.inverted_spectrum);
     Ok((Setup::new(run, calibration, origin)?, stream))
 }
 
@@ -171,7 +173,7 @@ fn recorded_spacing(
     }))
 }
 
-fn check_channels(options: &CalibrationOptions) -> anyhow::Result<()> {
+fn check_channels(options: &ChannelOptions) -> anyhow::Result<()> {
     let chosen = options.channels.as_deref().unwrap_or_default();
     super::limits::check("the number of --channels", chosen.len(), 0, super::limits::ELEMENTS)?;
     match chosen.iter().enumerate().find(|(place, channel)| chosen[..*place].contains(channel)) {
@@ -204,7 +206,7 @@ pub fn radio_settings(
 
 pub fn live(
     radio: &RadioOptions,
-    calibration: CalibrationOptions,
+    calibration: ChannelOptions,
     mut run: RunOptions,
 ) -> anyhow::Result<(Setup, Stream)> {
     check_channels(&calibration)?;
@@ -220,7 +222,9 @@ pub fn live(
     let receiver = Receiver::open(&settings)?;
     (run.signal.rate, run.signal.freq) = (Some(receiver.rate_hz()), Some(receiver.frequency_hz()));
     let separate_devices = receiver.separate_devices();
-    let stream = Stream::new(receiver, true).of_separate_devices(separate_devices);
+    let stream = Stream::new(receiver, true)
+        .of_separate_devices(separate_devices)
+        .with_inverted_spectrum(calibration.inverted_spectrum);
     let origin = Origin {
         channels: Some(stream.channels()),
         is_live: true,

@@ -131,7 +131,7 @@ fn peak_lag(cross_spectrum: &[Complex32], by_lag: &[Complex32], len: usize) -> O
         return None;
     }
     // A broad peak does not show the delay, and then the delay does not matter.
-    if power_at(0) > 0.98 * power_at(peak) {
+    if peak != 0 && power_at(0) > 0.98 * power_at(peak) {
         return Some(0.0);
     }
     let power_between = |lag: f64| {

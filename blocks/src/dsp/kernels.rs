@@ -66,6 +66,12 @@ pub fn add_power(sum: &mut [f32], samples: &[Complex32], scale: f32) {
     );
 }
 
+/// Fills the rest with zeros. `pulp` panics on the address of an empty slice.
+#[inline(always)]
+fn load_tail<S: Simd>(simd: S, tail: &[Complex32]) -> S::c32s {
+    if tail.is_empty() { simd.splat_c32s(Complex32::ZERO) } else { simd.partial_load_c32s(tail) }
+}
+
 struct Correlate<'a> {
     samples: &'a [Complex32],
     template: &'a [Complex32],
@@ -82,10 +88,7 @@ impl WithSimd for Correlate<'_> {
         // Two sums hide the latency of the additions.
         let mut sums = [
             zero,
-            simd.conj_mul_e_c32s(
-                simd.partial_load_c32s(template_tail),
-                simd.partial_load_c32s(sample_tail),
-            ),
+            simd.conj_mul_e_c32s(load_tail(simd, template_tail), load_tail(simd, sample_tail)),
         ];
         for (&x, &t) in samples.iter().zip(template) {
             sums = [sums[1], simd.add_c32s(sums[0], simd.conj_mul_e_c32s(t, x))];
@@ -106,8 +109,8 @@ impl WithSimd for TakeMoments<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Moments {
         let (samples, sample_tail) = S::as_simd_c32s(self.samples);
         let (template, template_tail) = S::as_simd_c32s(self.template);
-        let mut sum = simd.partial_load_c32s(sample_tail);
-        let mut correlation = simd.conj_mul_e_c32s(simd.partial_load_c32s(template_tail), sum);
+        let mut sum = load_tail(simd, sample_tail);
+        let mut correlation = simd.conj_mul_e_c32s(load_tail(simd, template_tail), sum);
         let mut energy = simd.conj_mul_e_c32s(sum, sum);
         for (&x, &t) in samples.iter().zip(template) {
             correlation = simd.add_c32s(correlation, simd.conj_mul_e_c32s(t, x));
@@ -142,8 +145,7 @@ impl<'a, I: Iterator<Item = (Complex32, &'a [Complex32])>> WithSimd for Combine<
                 *sum = simd.mul_add_e_c32s(weight, x, *sum);
             }
             if !sum_tail.is_empty() {
-                let (x, sum) =
-                    (simd.partial_load_c32s(sample_tail), simd.partial_load_c32s(sum_tail));
+                let (x, sum) = (load_tail(simd, sample_tail), simd.partial_load_c32s(sum_tail));
                 simd.partial_store_c32s(sum_tail, simd.mul_add_e_c32s(weight, x, sum));
             }
         }

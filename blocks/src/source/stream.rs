@@ -21,6 +21,7 @@ pub struct Stream {
     marks: Option<RecordedMarks>,
     pub(crate) is_live: bool,
     pub(crate) separate_devices: bool,
+    is_inverted: bool,
     /// Whether ±1 is the most that a sample can hold, and nobody else watches for that.
     can_clip: bool,
     /// Whether reading can take as long as the outside world likes.
@@ -37,6 +38,7 @@ impl Stream {
             marks: None,
             is_live,
             separate_devices: false,
+            is_inverted: false,
             can_clip: false,
             waits: is_live,
         }
@@ -47,6 +49,12 @@ impl Stream {
     #[must_use]
     pub fn of_separate_devices(self, separate_devices: bool) -> Self {
         Self { separate_devices, ..self }
+    }
+
+    /// Says whether to conjugate the samples, as a mixer whose oscillator lies above the signal has.
+    #[must_use]
+    pub fn with_inverted_spectrum(self, is_inverted: bool) -> Self {
+        Self { is_inverted, ..self }
     }
 
     /// A recording, with its true angles and beams if `beamtrack` made it. `channels` picks and
@@ -159,6 +167,9 @@ impl StreamSource {
         batch
             .samples
             .set_len((self.allowance.end - self.position).min(batch.samples.len() as i64) as usize);
+        if self.stream.is_inverted {
+            batch.samples.iter_mut().flatten().for_each(|sample| *sample = sample.conj());
+        }
         batch.first = self.position;
         batch.first_is_exact = std::mem::replace(&mut self.position_is_exact, true);
         batch.marks.clear();

@@ -1,0 +1,171 @@
+"""The measurements of scripts/bench.
+
+Arguments: the binary, a scratch folder, and optionally the parts to run.
+"""
+
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+BINARY = sys.argv[1]
+PEER = str(Path(__file__).with_name("peer.py").resolve())
+ROUNDS = 5
+CHANNELS = 8
+PILOTS = 16384  # Of 1024 samples: 1 GiB of cf32.
+CHANNEL_SAMPLES = CHANNELS * PILOTS * 1024
+PILOT = "--pilot zc --pilot-length 127 --pilot-period 1024"
+SCENE = f"--elements {CHANNELS} --pilots {PILOTS} {PILOT}"
+TRACK = f"{PILOT} --beam-out /dev/null"
+RADIO = (
+    f"--freq 2.4G {PILOT} --device driver=virtual,length=127,period=1024,packet=1024"
+)
+
+Timer = Callable[[], float]
+
+
+def run(command: str, status: int = 0) -> str:
+    done = subprocess.run(command.split(), capture_output=True, text=True, check=False)
+    if done.returncode != status:
+        sys.exit(f"{command}\n{done.stderr}")
+    return done.stdout
+
+
+def summary(arguments: str) -> Any:
+    return json.loads(run(f"{BINARY} {arguments} --summary -"))
+
+
+def ours(arguments: str, status: int = 0) -> Timer:
+    """Times the whole process."""
+
+    def seconds() -> float:
+        started = time.perf_counter()
+        run(f"{BINARY} {arguments}", status)
+        return time.perf_counter() - started
+
+    return seconds
+
+
+def peer(files: str) -> Timer:
+    """Leaves out the start of Python and the building of the flowgraph."""
+    return lambda: float(run(f"{sys.executable} {PEER} {files}").split()[-1])
+
+
+def cat(files: str) -> Timer:
+    def seconds() -> float:
+        started = time.perf_counter()
+        subprocess.run(["cat", *files.split()], stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - started
+
+    return seconds
+
+
+def medians(timers: dict[str, Timer]) -> dict[str, float]:
+    """Runs them in turn, so that a noisy spell hits all alike."""
+    rounds = [{name: run() for name, run in timers.items()} for _ in range(ROUNDS)]
+    return {name: statistics.median(each[name] for each in rounds) for name in timers}
+
+
+def generate(name: str, flags: str) -> None:
+    run(f"{BINARY} generate -o {name} --force {flags}")
+
+
+def split(name: str, extension: str, sample_bytes: int) -> str:
+    rows = np.memmap(f"{name}.sigmf-data", f"V{sample_bytes}", "r").reshape(
+        -1, CHANNELS
+    )
+    files = [f"{channel}.{extension}" for channel in range(CHANNELS)]
+    for channel, file in enumerate(files):
+        np.ascontiguousarray(rows[:, channel]).tofile(file)
+    return " ".join(files)
+
+
+def replay() -> None:
+    timers: dict[str, Timer] = {}
+    for kind, sample_bytes in [("cf32", 8), ("cs16", 4), ("cs8", 2)]:
+        generate(kind, f"{SCENE} --format {kind}")
+        files = split(kind, kind, sample_bytes)
+        if kind == "cf32":
+            timers["cat"] = cat(files)
+            timers["GNU Radio, a file a channel"] = peer(files)
+            timers["GNU Radio, interleaved"] = peer("cf32.sigmf-data")
+        timers[f"{kind}, a file a channel"] = ours(f"replay {files} {TRACK}")
+        timers[f"{kind}, interleaved"] = ours(f"replay {kind} {TRACK}")
+    os.sync()
+    times = medians(timers)
+    best_peer = min(seconds for name, seconds in times.items() if "GNU" in name)
+    for name, seconds in times.items():
+        print(
+            f"{name:30}{seconds:7.3f} s{CHANNEL_SAMPLES / seconds / 1e6:7.0f} M/s"
+            f"{best_peer / seconds:6.1f} x the peer's speed"
+            f"{seconds / times['cat']:6.1f} x cat's time"
+        )
+    run(f"/usr/bin/time -o memory -f %M {BINARY} replay cf32 {TRACK}")
+    print(f"{'memory':30}{int(Path('memory').read_text()) / 1e3:7.0f} MB")
+
+
+def search() -> None:
+    generate("cf32", f"{SCENE} --snr-db -200")
+    os.sync()
+    seconds = medians({"": ours(f"replay cf32 {TRACK}", status=1)})[""]
+    print(f"{'no pilot':30}{seconds:7.3f} s{CHANNEL_SAMPLES / seconds / 1e6:7.0f} M/s")
+
+
+def beams() -> None:
+    pilots = 1_000_000
+    flags = f"simulate --elements 8 --beams 1000 --pilots {pilots} --tracker"
+    timers = {name: ours(f"{flags} {name}") for name in ["recursive", "adaptive"]}
+    for name, seconds in medians(timers).items():
+        print(f"{name:30}{pilots / seconds:9.0f} pilots a second")
+
+
+def live() -> None:
+    for channels in [4, 8]:
+        radio = f"{RADIO},channels={channels} --rate 1M --weights udp://127.0.0.1:9"
+        command = f"/usr/bin/time -o memory -f %M {BINARY} live {radio} --pilots 5000"
+        latency = json.loads(run(f"{command} --summary -"))["latency_us"]
+        print(
+            f"{f'{channels} channels at 1 MS/s':30}{latency['p50']:7.1f} us median"
+            f"{latency['p99']:7.1f} us p99{int(Path('memory').read_text()) / 1e3:5.0f} MB"
+        )
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    elapsed_s = summary(f"live {RADIO} --rate 20k --pilots 100")["elapsed_s"]
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    busy_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    print(f"{'a stream of 20 kS/s':30}{100 * busy_s / elapsed_s:7.1f} % of a core")
+
+
+def growth() -> None:
+    for name, elements, pilots in [
+        ("base", 8, 1600),
+        ("wide", 80, 1600),
+        ("long", 8, 16000),
+    ]:
+        generate(name, f"{PILOT} --elements {elements} --pilots {pilots} --format cs8")
+    os.sync()
+    simulate = "simulate --elements 8 --beams"
+    for what, small, large in [
+        ("elements", f"replay base {TRACK}", f"replay wide {TRACK}"),
+        ("samples", f"replay base {TRACK}", f"replay long {TRACK}"),
+        ("beams", f"{simulate} 1000", f"{simulate} 10000"),
+    ]:
+        times = medians({"small": ours(small), "large": ours(large)})
+        print(
+            f"{'10 x the ' + what:30}{times['large'] / times['small']:7.1f} x the time"
+        )
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[2])
+    for part in [replay, search, beams, live, growth]:
+        if part.__name__ in sys.argv[3:] or len(sys.argv) == 3:
+            print(f"\n{part.__name__}", flush=True)
+            part()

@@ -1,0 +1,21 @@
+//! The real binary, run as a user would.
+
+#[path = "../rig/mod.rs"]
+mod rig;
+mod support;
+
+mod adaptive;
+mod calibration;
+mod detector;
+mod ending;
+mod flowgraph;
+mod formats;
+#[cfg(feature = "soapy")]
+mod live;
+mod manual;
+mod outputs;
+mod outside_tools;
+mod paper;
+mod recording;
+mod refusals;
+mod weights;

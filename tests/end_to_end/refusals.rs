@@ -1,0 +1,73 @@
+//! What cannot work is refused, with the flag that settles it.
+
+use crate::support::*;
+
+#[test]
+fn contradictions_and_sizes_past_the_limits_are_wrong_usage() {
+    let folder = Folder::new();
+    folder.write("one.cf32", [0; 800]);
+    for (arguments, words) in [
+        ("simulate --elements 1025", "1024"),
+        ("simulate --elements 10 --chains 3", "--chains"),
+        ("simulate --elements 10 --chains 3 --print-flowgraph", "--chains"),
+        ("simulate --beams 65537", "65536"),
+        ("simulate --beams 65536 --elements 1024", "limit"),
+        ("simulate --beams 65536 --loop-delay 1000", "limit"),
+        ("simulate --elements 1024 --chains 1024 --pilot-period 1000000", "limit"),
+        ("generate -o huge --elements 1024 --pilot-period 1000000", "limit"),
+        ("simulate --pilots 0", "--pilots"),
+        ("simulate --snr-db nan", "--snr-db"),
+        ("simulate --spacing 62mm", "--freq"),
+        ("simulate --spacing 1e9", "--spacing"),
+        ("simulate --rate -1", "--rate"),
+        ("simulate --motion static:100", "-90 to 90"),
+        ("simulate --pilot-length 100 --pilot-period 64", "shorter"),
+        ("simulate --pilot-length 32 --pilot-root 2", "share a factor"),
+        ("simulate --pilot tone --pilot-length 31", "--pilot zc"),
+        ("simulate --pilot tone --pilot-offset 2.4G", "half the rate"),
+        ("simulate --pilot any --tracker recursive", "ieee80211ad"),
+        ("simulate --track-elements 17", "--track-elements"),
+        ("simulate --weights http://localhost", "udp://"),
+        ("replay one.cf32", "--interleaved"),
+        ("replay one.cf32 --elements 8", "phase shifters"),
+        ("replay one.cf32 --interleaved 4 --elements 2", "--channels"),
+        ("replay one.cf32 --interleaved 4 --channels 0,4", "0 to 3"),
+        ("replay one.cf32 --interleaved 4 --channels 1,1", "twice"),
+        ("replay one.cf32 --interleaved 4 --pilot-offset 1k", "--rate"),
+        ("replay one.cf32 --interleaved 4 --save-calibration c.toml", "--calibrate-at"),
+        ("live --device driver=virtual --device driver=virtual --freq 1G", "--calibrate-at"),
+    ] {
+        assert_eq!(folder.run(arguments).ended(2, &[words]).stdout, "", "{arguments}");
+    }
+}
+
+#[test]
+fn an_input_that_cannot_be_used_is_named_with_its_cause() {
+    let folder = Folder::new();
+    folder.write("short.cf32", [0; 800]);
+    folder.write("zeros.cf32", vec![0; 80_000]);
+    folder.write("unknown.bin", [0; 800]);
+    folder.write("path.csv", "time_s,angle_deg\n0,1\n1,north\n");
+    for (arguments, words) in [
+        ("replay missing.sigmf-meta", &["missing.sigmf-meta"][..]),
+        ("replay unknown.bin", &["unknown.bin", "--format"]),
+        ("replay short.cf32 --interleaved 2", &["never locked", "50 samples"]),
+        ("replay zeros.cf32 --interleaved 2", &["never locked"]),
+        ("simulate --motion path.csv", &["path.csv", "line 3", "north"]),
+        ("simulate --motion sin", &["sin", "triangle:"]),
+        ("simulate --motion /dev/zero", &["limit"]),
+        ("simulate --pilot-file short.cf32", &["not all zero"]),
+    ] {
+        folder.run(arguments).ended(1, words);
+    }
+}
+
+#[cfg(not(feature = "soapy"))]
+#[test]
+fn without_soapy_the_radio_commands_say_how_to_get_it() {
+    for arguments in
+        ["live --device driver=virtual", "devices", "beacon --device driver=virtual --freq 1G"]
+    {
+        Folder::new().run(arguments).ended(1, &["--features soapy"]);
+    }
+}
