@@ -1,23 +1,38 @@
 //! The terminal: messages, the progress bar and Ctrl-C. Data alone goes to standard output.
 
+use std::collections::VecDeque;
 use std::fmt::Debug;
 use std::io::{self, ErrorKind, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use anyhow::Context as _;
 use beamtrack_blocks::Monitor;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use serde::Serialize;
 use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 /// A run shorter than this shows no progress bar.
 const QUIET_TIME: Duration = Duration::from_millis(700);
+const KEPT_MESSAGES: usize = 50;
+const KEPT_MESSAGE_LETTERS: usize = 600;
 
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
-static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: OnceLock<()> = OnceLock::new();
+static HAS_FAILED: AtomicBool = AtomicBool::new(false);
+static RECENT: Mutex<VecDeque<Message>> = Mutex::new(VecDeque::new());
+
+/// A note or warning, kept for the live page.
+#[derive(Clone, Serialize)]
+pub struct Message {
+    level: &'static str,
+    text: String,
+    /// How often it was said.
+    count: u64,
+}
 
 pub fn start_logging() {
     // Only a second call could fail.
@@ -33,7 +48,31 @@ impl<S: Subscriber> Layer<S> for Messages {
             return;
         }
         let label = if *metadata.level() == Level::INFO { "note" } else { "warning" };
-        event.record(&mut |_: &Field, message: &dyn Debug| say(&format!("{label}: {message:?}")));
+        event.record(&mut |_: &Field, message: &dyn Debug| {
+            let text = format!("{message:?}");
+            keep(&mut RECENT.lock().unwrap_or_else(PoisonError::into_inner), label, &text);
+            say(&format!("{label}: {text}"));
+        });
+    }
+}
+
+fn keep(recent: &mut VecDeque<Message>, level: &'static str, text: &str) {
+    let text: String = printable(text).chars().take(KEPT_MESSAGE_LETTERS).collect();
+    let earlier = recent.iter().position(|message| message.text == text);
+    let count = earlier.and_then(|index| recent.remove(index)).map_or(0, |message| message.count);
+    recent.truncate(KEPT_MESSAGES - 1);
+    recent.push_front(Message { level, text, count: count + 1 });
+}
+
+/// The last notes and warnings, newest first.
+pub fn recent_messages() -> Vec<Message> {
+    RECENT.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+}
+
+/// Says why the program fails. It does so once, as a run with a page says it long before it exits.
+pub fn say_failure(error: &anyhow::Error) {
+    if !HAS_FAILED.swap(true, Ordering::Relaxed) {
+        say(&format!("error: {error:#}"));
     }
 }
 
@@ -58,12 +97,22 @@ fn printable(text: &str) -> String {
 /// Makes Ctrl-C stop the run in good order, and a second one end the program at once.
 pub fn stop_on_interrupt(monitor: Arc<Monitor>) -> anyhow::Result<()> {
     let handler = move || {
-        if IS_INTERRUPTED.swap(true, Ordering::Relaxed) {
+        if INTERRUPTED.set(()).is_err() {
             std::process::exit(130);
         }
         monitor.stop();
     };
     ctrlc::set_handler(handler).context("cannot watch for Ctrl-C")
+}
+
+/// Whether Ctrl-C has come.
+pub fn is_interrupted() -> bool {
+    INTERRUPTED.get().is_some()
+}
+
+/// Sleeps until Ctrl-C, which [`stop_on_interrupt`] must be watching for.
+pub fn wait_for_interrupt() {
+    INTERRUPTED.wait();
 }
 
 /// Shows the progress of `work`, on a terminal, once it has taken a while.
@@ -99,4 +148,22 @@ pub fn with_progress<T>(
         let _running = running;
         work()
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kept_messages_are_bounded_and_repeats_are_counted() {
+        let mut recent = VecDeque::new();
+        for number in 0..1000 {
+            keep(&mut recent, "warning", &format!("{number} {}", "é".repeat(5000)));
+            keep(&mut recent, "warning", "again");
+        }
+        assert_eq!(recent.len(), KEPT_MESSAGES);
+        assert_eq!((recent[0].text.as_str(), recent[0].count), ("again", 1000));
+        assert!(recent[1].text.starts_with("999 "));
+        assert_eq!(recent[1].text.chars().count(), KEPT_MESSAGE_LETTERS);
+    }
 }

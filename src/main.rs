@@ -7,6 +7,7 @@ mod files;
 mod options;
 mod setup;
 mod usage;
+mod view;
 
 use std::process::ExitCode;
 
@@ -16,6 +17,6 @@ fn main() -> ExitCode {
     if let Some(error) = error.downcast_ref::<clap::Error>() {
         error.exit();
     }
-    console::say(&format!("error: {error:#}"));
+    console::say_failure(&error);
     ExitCode::from(if error.is::<usage::UsageError>() { 2 } else { 1 })
 }

@@ -4,12 +4,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Context;
-use beamtrack_blocks::{Source, Summary};
+use beamtrack_blocks::{Pipeline, Source, Summary};
 
 use super::report;
 use crate::cli::{Live, Replay, Simulate};
 use crate::console;
 use crate::setup::{Setup, outputs, source};
+use crate::view::Subject;
+use crate::view::page::Page;
+use crate::view::plot::Plot;
 
 pub fn check_simulation(options: Simulate) -> anyhow::Result<()> {
     source::simulated(&options.scene, options.run).map(drop)
@@ -17,35 +20,60 @@ pub fn check_simulation(options: Simulate) -> anyhow::Result<()> {
 
 pub fn simulate(options: Simulate, flowgraph: Option<&Path>) -> anyhow::Result<()> {
     let (setup, scene) = source::simulated(&options.scene, options.run)?;
-    run(setup, Source::Simulated(scene), flowgraph)
+    let subject = Subject::simulation(&setup, &options.scene);
+    run(setup, Source::Simulated(scene), &subject, flowgraph)
 }
 
 pub fn replay(options: Replay, flowgraph: Option<&Path>) -> anyhow::Result<()> {
     let (setup, stream) = source::recorded(&options.files, options.calibration, options.run)?;
-    run(setup, Source::Stream(stream), flowgraph)
+    let subject = Subject::recording(&setup, &options.files);
+    run(setup, Source::Stream(stream), &subject, flowgraph)
 }
 
 pub fn live(options: Live, flowgraph: Option<&Path>) -> anyhow::Result<()> {
     let (setup, stream) = source::live(&options.radio, options.calibration, options.run)?;
-    run(setup, Source::Stream(stream), flowgraph)
+    let subject = Subject::radio(&setup, &options.radio);
+    run(setup, Source::Stream(stream), &subject, flowgraph)
 }
 
-fn run(mut setup: Setup, source: Source, flowgraph: Option<&Path>) -> anyhow::Result<()> {
+fn run(
+    mut setup: Setup,
+    source: Source,
+    subject: &Subject,
+    flowgraph: Option<&Path>,
+) -> anyhow::Result<()> {
     setup.origin.files.extend(flowgraph.map(Path::to_owned));
     let mut pipeline = setup.pipeline(source);
+    let output = &setup.options.output;
+    // Before any file is made, so that a port in use leaves the files as they were.
+    let listener = output.ui.as_ref().map(|address| address.listen()).transpose()?;
     outputs::attach(&setup, &mut pipeline)?;
-    let monitor = Arc::clone(&pipeline.monitor);
-    console::stop_on_interrupt(Arc::clone(&monitor))?;
+    if let Some(path) = &output.plot {
+        let plot = Plot::new(path.clone(), subject.clone(), Arc::clone(&pipeline.monitor));
+        pipeline.observers.push(Box::new(plot));
+    }
+    console::stop_on_interrupt(Arc::clone(&pipeline.monitor))?;
+    let page = listener.map(|listener| Page::open(listener, subject, &setup, &mut pipeline));
+    let page = page.transpose()?;
 
+    let outcome = run_and_report(pipeline, &setup);
+    if let Some(page) = page {
+        page.stay_up(&outcome);
+    }
+    outcome
+}
+
+fn run_and_report(pipeline: Pipeline, setup: &Setup) -> anyhow::Result<()> {
+    let monitor = Arc::clone(&pipeline.monitor);
     let (summary, outcome) =
         console::with_progress(&monitor, setup.total_samples(), || pipeline.run());
 
     let written =
         setup.options.output.summary.as_ref().map_or(Ok(()), |path| write_summary(&summary, path));
     if summary.pilots > 0 {
-        console::say(&report::readable(&summary, &setup));
+        console::say(&report::readable(&summary, setup));
     }
-    outcome.and(written).and_then(|()| report::check_lock(&summary, &setup))
+    outcome.and(written).and_then(|()| report::check_lock(&summary, setup))
 }
 
 fn write_summary(summary: &Summary, path: &Path) -> anyhow::Result<()> {

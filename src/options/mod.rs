@@ -259,6 +259,13 @@ pub struct OutputOptions {
     /// Keep the input as SigMF, with all that replaying it needs
     #[arg(long, value_name = "NAME", value_hint = ValueHint::FilePath)]
     pub record: Option<PathBuf>,
+    /// Draw the track, its uncertainty, the states and the SNR when the run ends
+    #[arg(long, value_name = "FILE.svg", value_parser = crate::view::plot::file_parser(), value_hint = ValueHint::FilePath)]
+    pub plot: Option<PathBuf>,
+    /// Serve the live page at PORT or HOST:PORT, and slow a simulation or recording to be watched
+    /// [default: 127.0.0.1:8642, or a free port]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "auto")]
+    pub ui: Option<crate::view::page::Address>,
     /// Replace an existing recording
     #[arg(long)]
     pub force: bool,

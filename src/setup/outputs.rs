@@ -104,6 +104,7 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     let mut targets = Targets::default();
     targets.add("--out", output.out.clone());
     targets.add("--summary", output.summary.clone());
+    targets.add("--plot", output.plot.clone());
     targets.add("--save-calibration", setup.calibration.save_calibration.clone());
     targets.add("--record", output.record.iter().flat_map(|name| SigmfWriter::paths(name)));
     targets.add(

@@ -41,14 +41,16 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     let pilot = super::pilot::resolve(&mut run.detector, Some(rate_hz), true)?;
     let (slot_s, beams) = (pilot.period as f64 / rate_hz, run.detector.beams.unwrap_or(1) as u64);
     run.tracking.kalman_speed.get_or_insert(top_speed_rad(&motion, slot_s * beams as f64));
-    run.signal.pilots.get_or_insert(match &motion {
+    let usual_pilots = match &motion {
         Motion::Timeline(waypoints)
             if waypoints.last().is_some_and(|last| last.time_s >= slot_s) =>
         {
             waypoints.last().map_or(0, |last| (last.time_s / slot_s).round() as u64)
         }
         _ => SIMULATED_PILOTS.max(200 * beams),
-    });
+    };
+    // Whoever watches the page ends the run.
+    run.signal.pilots = run.signal.pilots.or(run.output.ui.is_none().then_some(usual_pilots));
 
     let mut scene = Scene::new(motion, options.snr_db);
     scene.paths.clone_from(&options.path);

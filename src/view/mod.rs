@@ -1,0 +1,8 @@
+//! A run, for people to look at: the live page while it goes, and the plot afterwards.
+
+pub mod page;
+pub mod plot;
+mod span;
+mod subject;
+
+pub use subject::Subject;

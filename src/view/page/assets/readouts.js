@@ -1,0 +1,117 @@
+// @ts-check
+// All that is words and figures.
+
+/** @import { Block, Message, Run, State } from "./types.js" */
+import { byId, count, degrees, fixed, html, setText } from "./dom.js";
+
+/** A block this busy is about to hold up the others. */
+const HEAVY_LOAD = 0.9;
+
+let shownMessages = "";
+
+/** @param {Run} run */
+export function showRun(run) {
+  document.title = `${run.title} · beamtrack`;
+  setText("title", run.title);
+  setText("details", run.details);
+  document.body.classList.toggle("has-truth", run.has_truth);
+  document.body.classList.toggle("has-beams", run.beams > 1);
+  byId("spectrum-card").hidden = !run.has_spectrum;
+}
+
+/**
+ * @param {"running" | "ended" | "failed" | "reconnecting"} link
+ * @param {string} text
+ */
+export function showLink(link, text) {
+  document.body.dataset.link = link;
+  setText("link", text);
+}
+
+/**
+ * @param {Run} run
+ * @param {State} state
+ */
+export function showState(run, state) {
+  showProgress(run, state);
+  showBeam(run, state);
+  showBlocks(state);
+  showMessages(state.messages);
+}
+
+/**
+ * @param {Run} run
+ * @param {State} state
+ */
+function showProgress(run, { ending, pilots, samples, dropped_samples }) {
+  if (!ending) showLink("running", `Running ${run.pace}`);
+  else if (ending.error) showLink("failed", "Failed");
+  else showLink("ended", "Ended");
+  byId("failure").hidden = !ending?.error;
+  setText("failure", ending?.error ?? "");
+
+  const reached = samples + dropped_samples;
+  const place = run.rate_hz ? `${fixed(reached / run.rate_hz, 2)} s` : `${count(reached)} samples`;
+  const share = run.total_samples && Math.min(1, reached / run.total_samples);
+  setText("pilots", count(pilots));
+  setText("pilots-note", share ? `${place}, ${Math.floor(100 * share)} % done` : `in ${place}`);
+}
+
+/**
+ * @param {Run} run
+ * @param {State} state
+ */
+function showBeam(run, { latest, locked_beams, locked_fraction }) {
+  const { angle_deg = null, std_deg = null, true_angle_deg = null, snr_db = null } = latest ?? {};
+  byId("state").dataset.state = latest?.state ?? "acquiring";
+  setText("state", latest?.state ?? "no pilot yet");
+  setText(
+    "state-note",
+    run.beams > 1
+      ? `${count(locked_beams)} of ${count(run.beams)} locked`
+      : `${fixed(100 * locked_fraction, 1)} % of pilots locked`,
+  );
+  const notes = [
+    std_deg === null ? "" : `σ ${fixed(std_deg, 2)}°`,
+    true_angle_deg === null ? "" : `truth ${degrees(true_angle_deg, 1)}`,
+  ];
+  setText("angle", angle_deg === null ? "–" : degrees(angle_deg, 1));
+  setText("angle-note", notes.filter(Boolean).join(", "));
+  setText("snr", snr_db === null ? "–" : `${fixed(snr_db, 1)} dB`);
+}
+
+/** @param {State} state */
+function showBlocks({ blocks, dropped_samples, skipped_rows }) {
+  const dropped = `${dropped_samples ? count(dropped_samples) : "no"} samples dropped`;
+  setText("drops", skipped_rows ? `${dropped}; ${count(skipped_rows)} pilots not shown` : dropped);
+  byId("drops").classList.toggle("trouble", dropped_samples > 0);
+  byId("blocks").replaceChildren(...blocks.map(blockRow));
+}
+
+/** @param {Block} block */
+function blockRow({ name, load, queue_peak, queue_capacity, drops }) {
+  const bar = html("div", "");
+  bar.style.width = `${100 * load}%`;
+  const cells = [
+    html("td", "", name),
+    html("td", "", html("div", load > HEAVY_LOAD ? "meter trouble" : "meter", bar)),
+    html("td", "", `${fixed(100 * load, 1)} %`),
+    html("td", "", queue_capacity ? `${queue_peak} / ${queue_capacity}` : "–"),
+    html("td", drops ? "trouble" : "", count(drops)),
+  ];
+  return html("tr", "", ...cells);
+}
+
+/**
+ * Redrawn only when they change, so that they can be selected and scrolled.
+ * @param {Message[]} messages
+ */
+function showMessages(messages) {
+  const fingerprint = JSON.stringify(messages);
+  if (fingerprint === shownMessages) return;
+  shownMessages = fingerprint;
+  const items = messages.map(({ level, text, count: times }) =>
+    html("li", level, html("b", "", times > 1 ? `${level} ×${count(times)}` : level), text),
+  );
+  byId("messages").replaceChildren(...items);
+}

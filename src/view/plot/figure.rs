@@ -1,0 +1,97 @@
+//! The plot's sheet: its heading, its legend, and the places of the panels.
+
+use beamtrack_blocks::State;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::Plot;
+use super::panels::{self, Area};
+use super::style::{BAND_OPACITY, BEAM_COLOURS, INK, MUTED, PIXEL, letters, state_colour};
+use crate::view::span::STATES;
+
+const WIDTH_PX: i32 = 1000;
+const HEIGHT_PX: i32 = 700;
+const MARGIN_PX: i32 = 24;
+/// Where the heading, the angles and the states end. The SNR takes the rest.
+const BREAKS_PX: [i32; 3] = [122, 462, 502];
+/// The viewer chooses the font, so this is an estimate.
+const LETTER_WIDTH_PX: i32 = 7;
+
+/// An entry of the legend: its label, and its swatch's colour and height in pixels.
+type Key = (String, RGBAColor, i32);
+
+pub fn svg(plot: &Plot) -> anyhow::Result<String> {
+    let (mut svg, width, height) = (String::new(), WIDTH_PX * PIXEL, HEIGHT_PX * PIXEL);
+    draw(
+        &SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area(),
+        plot,
+    )?;
+    // The view box keeps the fine units, and the picture gets its size in pixels.
+    let size = |width, height| format!(r#"width="{width}" height="{height}""#);
+    let in_pixels =
+        size(WIDTH_PX, HEIGHT_PX) + r#" stroke-linejoin="round" stroke-linecap="round""#;
+    Ok(svg.replacen(&size(width, height), &in_pixels, 1))
+}
+
+fn draw(sheet: &Area, plot: &Plot) -> anyhow::Result<()> {
+    sheet.fill(&WHITE)?;
+    write(sheet, &plot.subject.title, letters(22, &INK), (MARGIN_PX, 28))?;
+    write(sheet, &plot.subject.details, letters(15, &MUTED), (MARGIN_PX, 53))?;
+    write(sheet, &outcome(plot), letters(15, &MUTED), (MARGIN_PX, 73))?;
+    draw_legend(sheet, &track_keys(plot), 103)?;
+    let state_key = |state: State| (state.name().into(), state_colour(state).into(), 10);
+    draw_legend(sheet, &STATES.map(state_key), HEIGHT_PX - 20)?;
+
+    let inner = sheet.margin(0, 28 * PIXEL, 14 * PIXEL, 36 * PIXEL);
+    let areas = inner.split_by_breakpoints([0; 0], BREAKS_PX.map(|y_px| y_px * PIXEL));
+    panels::draw_angles(&areas[1], plot)?;
+    panels::draw_states(&areas[2], plot)?;
+    panels::draw_snr(&areas[3], plot)?;
+    Ok(sheet.present()?)
+}
+
+fn outcome(plot: &Plot) -> String {
+    let Some(total) = plot.states.total() else { return "No pilot was found; never locked".into() };
+    let (rows, locked) = (total.state_rows.iter().sum::<u64>(), total.rows_in(State::Locked));
+    let lock = match locked {
+        0 => "never locked".into(),
+        _ => format!("{:.1} % locked", 100.0 * locked as f64 / rows as f64),
+    };
+    let beams = match (plot.subject.beams, plot.tracks.len()) {
+        (1, _) => String::new(),
+        (all, drawn) if all == drawn => format!(" · {all} beams"),
+        (all, drawn) => format!(" · the first {drawn} of {all} beams, and the states of all"),
+    };
+    format!("{rows} pilots, {lock}{beams}")
+}
+
+fn track_keys(plot: &Plot) -> Vec<Key> {
+    let name =
+        |beam| if plot.subject.beams > 1 { format!("beam {beam}") } else { "estimate".into() };
+    let beams = (0..plot.tracks.len()).map(|beam| (name(beam), BEAM_COLOURS[beam].into(), 3));
+    let band = ("±2σ".into(), BEAM_COLOURS[0].mix(BAND_OPACITY), 10);
+    let truth = plot.subject.has_truth.then(|| ("truth".into(), INK.into(), 1));
+    beams.chain([band]).chain(truth).collect()
+}
+
+fn draw_legend(sheet: &Area, keys: &[Key], y_px: i32) -> anyhow::Result<()> {
+    let (mut x_px, y) = (MARGIN_PX, y_px * PIXEL);
+    for (label, colour, height_px) in keys {
+        let reach = height_px * PIXEL / 2;
+        let corners = [(x_px * PIXEL, y - reach), ((x_px + 18) * PIXEL, y + reach)];
+        sheet.draw(&Rectangle::new(corners, colour.filled()))?;
+        write(sheet, label, letters(15, &INK), (x_px + 24, y_px))?;
+        x_px += 44 + LETTER_WIDTH_PX * label.chars().count() as i32;
+    }
+    Ok(())
+}
+
+fn write(
+    sheet: &Area,
+    text: &str,
+    style: TextStyle,
+    (x_px, y_px): (i32, i32),
+) -> anyhow::Result<()> {
+    let style = style.pos(Pos::new(HPos::Left, VPos::Center));
+    Ok(sheet.draw_text(text, &style, (x_px * PIXEL, y_px * PIXEL))?)
+}

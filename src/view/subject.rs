@@ -1,0 +1,111 @@
+//! What a page or plot is of.
+
+use std::path::Path;
+
+use beamtrack_blocks::Waveform;
+use beamtrack_tracking::model::Motion;
+
+use crate::options::values::MotionChoice;
+use crate::options::{FileOptions, RadioOptions, SceneOptions};
+use crate::setup::Setup;
+
+const TITLE_LETTERS: usize = 90;
+
+/// A run's name, and the facts that give its track a scale.
+#[derive(Clone)]
+pub struct Subject {
+    pub title: String,
+    /// The rig and tracker, in a line.
+    pub details: String,
+    pub beams: usize,
+    pub slot_samples: u64,
+    pub rate_hz: Option<f64>,
+    pub has_truth: bool,
+}
+
+impl Subject {
+    pub fn simulation(setup: &Setup, scene: &SceneOptions) -> Self {
+        let motion = match &scene.motion {
+            MotionChoice::File(path) => file_name(path),
+            MotionChoice::BuiltIn(Motion::Still(angle_deg)) => format!("static at {angle_deg}°"),
+            MotionChoice::BuiltIn(Motion::Triangle(_)) => "triangle motion".into(),
+            MotionChoice::BuiltIn(_) => "sine motion".into(),
+        };
+        Self::new(setup, &format!("Simulation: {motion}"))
+    }
+
+    pub fn recording(setup: &Setup, options: &FileOptions) -> Self {
+        let names: Vec<_> = options.files.iter().map(|path| file_name(path)).collect();
+        Self::new(setup, &format!("Replay: {}", names.join(", ")))
+    }
+
+    pub fn radio(setup: &Setup, options: &RadioOptions) -> Self {
+        Self::new(setup, &format!("Live: {}", options.device.join("; ")))
+    }
+
+    fn new(setup: &Setup, title: &str) -> Self {
+        Self {
+            title: one_line(title),
+            details: details(setup),
+            beams: setup.beams,
+            slot_samples: setup.pilot.period as u64,
+            rate_hz: setup.options.signal.rate,
+            has_truth: setup.origin.has_truth,
+        }
+    }
+
+    /// From one pilot of a beam to its next.
+    pub fn round_samples(&self) -> u64 {
+        self.slot_samples * self.beams as u64
+    }
+}
+
+fn file_name(path: &Path) -> String {
+    match path.to_string_lossy() {
+        name if name == "-" => "standard input".into(),
+        url if url.contains("://") => url.into(),
+        name => path.file_name().map_or(name, |name| name.to_string_lossy()).into(),
+    }
+}
+
+/// Short, and without the characters that XML cannot hold even when they are escaped.
+fn one_line(text: &str) -> String {
+    let is_unfit = |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
+    let mut line: String = text.replace(is_unfit, "\u{fffd}").chars().take(TITLE_LETTERS).collect();
+    if text.chars().count() > TITLE_LETTERS {
+        line.push('…');
+    }
+    line
+}
+
+fn details(setup: &Setup) -> String {
+    let (signal, rig, chains) = (&setup.options.signal, &setup.data_rig, setup.rig.chains());
+    let pilot = match setup.pilot.waveform {
+        Waveform::Sequence(_) => "burst pilot",
+        Waveform::Tone => "tone pilot",
+        _ => "any signal",
+    };
+    let parts = [
+        Some(format!(
+            "{} elements, {} λ apart",
+            rig.elements(),
+            rounded(rig.spacing_wavelengths())
+        )),
+        Some(if chains == 1 { "1 chain".into() } else { format!("{chains} chains") }),
+        Some(format!("{} tracker", setup.options.tracking.tracker.unwrap_or_default().name())),
+        Some(pilot.into()),
+        signal.freq.map(|frequency_hz| with_prefix(frequency_hz, "Hz")),
+        signal.rate.map(|rate_hz| with_prefix(rate_hz, "S/s")),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
+}
+
+fn with_prefix(value: f64, unit: &str) -> String {
+    let fitting = [(1e9, "G"), (1e6, "M"), (1e3, "k")].into_iter().find(|(size, _)| value >= *size);
+    let (size, prefix) = fitting.unwrap_or((1.0, ""));
+    format!("{} {prefix}{unit}", rounded(value / size))
+}
+
+fn rounded(value: f64) -> f64 {
+    (value * 1e3).round() / 1e3
+}
