@@ -82,3 +82,41 @@ impl Inbox {
         self.skipped_rows.load(Relaxed)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use beamtrack_blocks::{Pilot, Pipeline, Scene, Source, Waveform};
+    use beamtrack_tracking::Rig;
+    use beamtrack_tracking::model::Motion;
+
+    use super::*;
+
+    struct MustNotAllocate(Feed);
+
+    impl Observer for MustNotAllocate {
+        fn observe(&mut self, row: &Row, values: &[Complex64]) -> anyhow::Result<ControlFlow<()>> {
+            let allocations = allocation_counter::measure(|| drop(self.0.observe(row, values)));
+            anyhow::ensure!(allocations.count_total == 0, "the feed allocated");
+            Ok(ControlFlow::Continue(()))
+        }
+    }
+
+    #[test]
+    fn a_feed_that_nobody_drains_neither_waits_nor_allocates() {
+        let chains = 16;
+        let (feed, mut inbox) = connect(chains);
+        let source = Source::Simulated(Scene::new(Motion::Still(20.0), 10.0));
+        let pilot = Pilot::new(Waveform::zadoff_chu(31, 1), 64);
+        let mut pipeline =
+            Pipeline::new(source, Rig::new(chains, chains, 0.5).unwrap(), pilot, 320e3);
+        pipeline.slots = Some(QUEUED_ROWS as u64 + 1000);
+        pipeline.observers.push(Box::new(MustNotAllocate(feed)));
+        let (summary, outcome) = pipeline.run();
+        outcome.unwrap();
+
+        let (mut rows, mut values) = (0, 0);
+        inbox.drain(|_, observation| (rows, values) = (rows + 1, values + observation.len()));
+        assert_eq!((rows, values), (QUEUED_ROWS, QUEUED_VALUES));
+        assert_eq!(inbox.skipped_rows(), summary.pilots - QUEUED_ROWS as u64);
+    }
+}

@@ -94,9 +94,9 @@ fn describe(samples_per_s: Option<f64>, subject: &Subject) -> String {
     let Some(pace) = samples_per_s else { return "in real time".into() };
     match subject.rate_hz.map(|rate_hz| pace / rate_hz) {
         Some(speed) if speed < 0.95 => format!("{}× slower than real time", short(1.0 / speed)),
-        Some(speed) if speed > 1.05 => format!("{}× faster than real time", short(speed)),
+        Some(speed) if speed > 1.05 => format!("up to {}× faster than real time", short(speed)),
         Some(_) => "in real time".into(),
-        None => format!("{} pilots a second", short(pace / subject.slot_samples as f64)),
+        None => format!("at {} pilots a second", short(pace / subject.slot_samples as f64)),
     }
 }
 

@@ -11,33 +11,47 @@ use super::columns::Columns;
 use super::style::{
     BAND_OPACITY, BEAM_COLOURS, GRID, INK, MUTED, PIXEL, letters, state_colour, stroke,
 };
-use crate::view::span::{Extent, STATES, Span, Spread};
+use crate::view::span::{Extent, STATES, Span};
 
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 /// The state strip's height is shared out in this many steps.
 const STATE_STEPS: u64 = 12;
+/// A bar reaches under the next by this part of the run, about a pixel, so that no seam shows.
+const OVERLAP_PARTS: u64 = 900;
+/// A value is steady if it covers less than this much of its axis within a span.
+const STEADY_SHARE: f64 = 0.03;
 
 pub fn draw_angles(area: &Area, plot: &Plot) -> anyhow::Result<()> {
     let range_deg = range_of(plot, |total| [total.angle_deg.extent, total.truth_deg.extent], 2.0);
     let range_deg =
         range_deg.map_or(-90.0..90.0, |range| range.start.max(-92.0)..range.end.min(92.0));
+    let steady_deg = STEADY_SHARE * (range_deg.end - range_deg.start);
     let mut panel = Panel::new(area, plot, range_deg, ("angle (°), + toward element 0", 9), false)?;
     for (track, colour) in plot.tracks.iter().zip(BEAM_COLOURS) {
         panel.fill(track, |span| span.band_deg, colour.mix(BAND_OPACITY))?;
-        panel.trace(track, |span| span.angle_deg, stroke(colour, 2.0))?;
+        panel.line(track, |span| span.truth_deg.extent.ends(), stroke(INK, 0.7))?;
+        panel.line(track, |span| span.angle_deg.extent.ends(), stroke(colour, 2.0))?;
     }
-    for track in &plot.tracks {
-        panel.line(track, |span| span.truth_deg, stroke(INK, 0.7))?;
-    }
-    Ok(())
+    // The truth goes on top too, except where it swings so fast that it would hide the estimate.
+    let steady = |span: &Span| {
+        let (low, high) = span.truth_deg.extent.ends()?;
+        span.truth_deg.mean().filter(|_| high - low < steady_deg).map(|mean| (mean, mean))
+    };
+    plot.tracks.iter().try_for_each(|track| panel.line(track, steady, stroke(INK, 0.7)))
 }
 
+/// The mean, over all that it averages away.
 pub fn draw_snr(area: &Area, plot: &Plot) -> anyhow::Result<()> {
     let range_db = range_of(plot, |total| [total.snr_db.extent], 6.0).unwrap_or(0.0..20.0);
     let mut panel = Panel::new(area, plot, range_db, ("SNR (dB)", 5), true)?;
     for (track, colour) in plot.tracks.iter().zip(BEAM_COLOURS) {
-        panel.trace(track, |span| span.snr_db, stroke(colour, 1.3))?;
+        panel.fill(track, |span| span.snr_db.extent, colour.mix(BAND_OPACITY))?;
+        panel.line(
+            track,
+            |span| span.snr_db.mean().map(|mean| (mean, mean)),
+            stroke(colour, 1.3),
+        )?;
     }
     Ok(())
 }
@@ -46,9 +60,10 @@ pub fn draw_snr(area: &Area, plot: &Plot) -> anyhow::Result<()> {
 pub fn draw_states(area: &Area, plot: &Plot) -> anyhow::Result<()> {
     let mut panel = Panel::new(area, plot, 0.0..1.0, ("state", 0), false)?;
     let mut bars = Vec::new();
+    let beyond_samples = plot.subject.slot_samples + plot.end_sample() / OVERLAP_PARTS;
     for stretch in plot.states.stretches(|_| true) {
         for alike in stretch.chunk_by(|a, b| state_steps(a) == state_steps(b)) {
-            let end_sample = alike[alike.len() - 1].last_sample + plot.subject.slot_samples;
+            let end_sample = alike[alike.len() - 1].last_sample + beyond_samples;
             let (from, to) = (panel.time(alike[0].first_sample), panel.time(end_sample));
             let (steps, mut top) = (state_steps(&alike[0]), 0.0);
             for (state, count) in STATES.into_iter().zip(steps).filter(|(_, count)| *count > 0) {
@@ -141,31 +156,26 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
         self.time(span.first_sample.midpoint(span.last_sample))
     }
 
-    /// The mean, over all that it averages away.
-    fn trace(
-        &mut self,
-        track: &Columns,
-        value: fn(&Span) -> Spread,
-        style: ShapeStyle,
-    ) -> anyhow::Result<()> {
-        if track.spans().iter().any(|span| span.first_sample < span.last_sample) {
-            self.fill(track, |span| value(span).extent, style.color.mix(0.4))?;
-        }
-        self.line(track, value, style)
-    }
-
+    /// Passes through both `ends` of each span, as a line through every row would.
     fn line(
         &mut self,
         track: &Columns,
-        value: fn(&Span) -> Spread,
+        ends: impl Fn(&Span) -> Option<(f64, f64)>,
         style: ShapeStyle,
     ) -> anyhow::Result<()> {
-        for stretch in track.stretches(|span| value(span).mean().is_some()) {
-            let point = |span| Some((self.middle(span), value(span).mean()?));
-            let mut points: Vec<_> = stretch.iter().filter_map(point).collect();
-            if let [only] = points[..] {
-                // A line of no length is drawn as a dot.
-                points.push(only);
+        for stretch in track.stretches(|span| ends(span).is_some()) {
+            let mut points: Vec<(f64, f64)> = Vec::new();
+            for (span, (low, high)) in stretch.iter().filter_map(|span| Some((span, ends(span)?))) {
+                let falls = points.last().is_some_and(|last| last.1 > low.midpoint(high));
+                let (from, to) = if falls { (high, low) } else { (low, high) };
+                points.extend([
+                    (self.time(span.first_sample), from),
+                    (self.time(span.last_sample), to),
+                ]);
+            }
+            // A line of no length keeps both its ends, and so is drawn as a dot.
+            if points.len() > 2 {
+                points.dedup();
             }
             self.chart.draw_series([PathElement::new(points, style)])?;
         }

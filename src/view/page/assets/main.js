@@ -45,6 +45,7 @@ input.addEventListener("change", () => choose(input.valueAsNumber));
 byId("chooser").addEventListener("submit", (event) => event.preventDefault());
 byId("previous").addEventListener("click", () => choose((beam + beams - 1) % beams));
 byId("next").addEventListener("click", () => choose((beam + 1) % beams));
+byId("warnings").addEventListener("click", () => byId("message-card").scrollIntoView());
 addEventListener("hashchange", chooseFromAddress);
 addEventListener("resize", () => redraw());
 

@@ -13,7 +13,7 @@ const FLOOR_DB = -30;
 const RINGS_DB = [0, -10, -20];
 const SPOKES_DEG = [-90, -60, -30, 0, 30, 60, 90];
 const DRAWN_ELEMENTS = 16;
-const MARGINS_PX = { side: 40, top: 26, bottom: 58 };
+const MARGINS_PX = { side: 40, top: 26, bottom: 60 };
 
 /**
  * @param {Run} run
@@ -37,7 +37,9 @@ export function drawPolar(run, state) {
     ...grid(at),
     path("dots", others),
     ...(state.latest ? beam(at, state.latest) : []),
-    ...RINGS_DB.map((db) => label(fixed(db), [at(-90, reachOf(db))[0], y + 11])),
+    ...RINGS_DB.map((db) =>
+      label(db === 0 ? "0 dB" : fixed(db), [at(-90, reachOf(db))[0], y + 13]),
+    ),
     ...array(run.elements, [x, y], radiusPx),
   );
 }
@@ -101,8 +103,8 @@ function beam(at, { pattern_db, angle_deg, std_deg, true_angle_deg }) {
  */
 function array(elements, [x, y], radiusPx) {
   const drawn = Math.min(elements, DRAWN_ELEMENTS);
-  const halfPx = Math.min(0.5 * radiusPx, 9 * (drawn - 1));
-  const rowY = y + 29;
+  const halfPx = Math.min(0.5 * radiusPx, 20 + 8 * (drawn - 1));
+  const rowY = y + 31;
   /** @type {Point[][]} */
   const dots = Array.from({ length: drawn }, (_, index) => [
     [x + halfPx * (1 - (2 * index) / (drawn - 1)), rowY],

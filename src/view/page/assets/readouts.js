@@ -111,7 +111,24 @@ function showMessages(messages) {
   if (fingerprint === shownMessages) return;
   shownMessages = fingerprint;
   const items = messages.map(({ level, text, count: times }) =>
-    html("li", level, html("b", "", times > 1 ? `${level} ×${count(times)}` : level), text),
+    html(
+      "li",
+      level,
+      html("b", "", times > 1 ? `${level} ×${count(times)}` : level),
+      ...withFlags(text),
+    ),
   );
+  const warnings = messages.filter(({ level }) => level === "warning").length;
+  byId("warnings").hidden = warnings === 0;
+  setText("warnings", warnings === 1 ? "1 warning" : `${warnings} warnings`);
   byId("messages").replaceChildren(...items);
+}
+
+/**
+ * Sets each `--flag` apart, so that no line breaks within it.
+ * @param {string} text
+ */
+function withFlags(text) {
+  const parts = text.split(/(--[a-z][a-z-]{1,24})/);
+  return parts.map((part, index) => (index % 2 === 1 ? html("code", "", part) : part));
 }

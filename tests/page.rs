@@ -1,0 +1,522 @@
+//! The live page of the real binary: over HTTP, and as Chromium shows it.
+
+#[cfg(feature = "soapy")]
+#[allow(dead_code, reason = "only the driver is needed here")]
+#[path = "rig/virtual_radio.rs"]
+mod virtual_radio;
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill, killpg};
+use nix::unistd::Pid;
+use serde_json::{Value, json};
+use tempfile::{NamedTempFile, TempDir, tempdir};
+
+/// Only turns a hang into a failure.
+const PATIENCE: Duration = Duration::from_secs(120);
+const MARKUP: &str = "<img src=x onerror=document.title=1>&amp;";
+
+fn beamtrack(folder: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_beamtrack"));
+    command.current_dir(folder).args(arguments.split_whitespace()).stdin(Stdio::null());
+    command
+}
+
+fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(found) = attempt() {
+            return found;
+        }
+        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(25));
+    }
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+/// Where the levels, which lie evenly from −90° to +90°, are highest.
+fn peak_deg(levels_db: &Value) -> f64 {
+    let levels_db: Vec<_> = levels_db.as_array().unwrap().iter().map(number).collect();
+    let peak = (0..levels_db.len()).max_by(|&a, &b| levels_db[a].total_cmp(&levels_db[b]));
+    180.0 * peak.unwrap() as f64 / (levels_db.len() - 1) as f64 - 90.0
+}
+
+/// A run that serves its page.
+struct Served {
+    child: Child,
+    log: NamedTempFile,
+    address: String,
+}
+
+struct Reply {
+    status: u16,
+    head: String,
+    body: String,
+}
+
+impl Served {
+    fn simulation(arguments: &str) -> Self {
+        Self::start(&mut beamtrack(Path::new("."), &format!("simulate --ui 0 {arguments}")))
+    }
+
+    fn start(command: &mut Command) -> Self {
+        let log = NamedTempFile::new().unwrap();
+        let child = command.stderr(log.reopen().unwrap()).spawn().unwrap();
+        let mut served = Self { child, log, address: String::new() };
+        served.address = eventually("the page's address", || {
+            assert!(served.child.try_wait().unwrap().is_none(), "it exited: {}", served.said());
+            Some(served.said().split_once("http://")?.1.split_once('/')?.0.to_owned())
+        });
+        served
+    }
+
+    fn said(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.log.path()).unwrap()).into()
+    }
+
+    fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(&self.address).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream
+    }
+
+    fn ask(&self, method_and_path: &str, host: &str) -> Reply {
+        let (mut stream, mut text) = (self.connect(), String::new());
+        let request =
+            format!("{method_and_path} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n");
+        stream.write_all(request.as_bytes()).unwrap();
+        stream.read_to_string(&mut text).unwrap();
+        let (head, body) = text.split_once("\r\n\r\n").unwrap();
+        Reply { status: head[9..12].parse().unwrap(), head: head.into(), body: body.into() }
+    }
+
+    fn get(&self, path: &str) -> Reply {
+        self.ask(&format!("GET {path}"), &self.address)
+    }
+
+    fn json(&self, path: &str) -> Value {
+        serde_json::from_str(&self.get(path).body).unwrap()
+    }
+
+    fn state_when(&self, beam: usize, holds: impl Fn(&Value) -> bool) -> Value {
+        eventually("a state", || {
+            Some(self.json(&format!("/state.json?beam={beam}"))).filter(&holds)
+        })
+    }
+
+    fn final_state(&self, beam: usize) -> Value {
+        eventually("the run's end", || self.said().contains("until Ctrl-C").then_some(()));
+        self.json(&format!("/state.json?beam={beam}"))
+    }
+
+    /// Sends one Ctrl-C, and gives the exit status.
+    fn interrupt(&mut self) -> Option<i32> {
+        kill(Pid::from_raw(self.child.id() as i32), Signal::SIGINT).unwrap();
+        eventually("the exit", || self.child.try_wait().unwrap()).code()
+    }
+}
+
+impl Drop for Served {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// A recording of 8 channels with a transmitter at −35°.
+fn generate(folder: &Path, name: &str) {
+    let arguments = "generate --elements 8 --motion static:-35 --snr-db 25 --pilots 100 -o";
+    assert!(beamtrack(folder, arguments).arg(name).output().unwrap().status.success());
+}
+
+#[test]
+fn the_state_shows_a_beam_on_the_transmitter() {
+    let served = Served::simulation("--motion static:20 --snr-db 20 --pilots 150");
+    let state = served.final_state(0);
+    let latest = &state["latest"];
+    assert_eq!((&latest["state"], &latest["true_angle_deg"]), (&json!("locked"), &json!(20.0)));
+    let angle_deg = number(&latest["angle_deg"]);
+    assert!((angle_deg - 20.0).abs() < 0.5, "{latest}");
+    // The pattern's steps are half a degree.
+    assert!((peak_deg(&latest["pattern_db"]) - angle_deg).abs() <= 0.5);
+    assert!((number(&latest["snr_db"]) - 20.0).abs() < 2.0);
+    for element in 0..16 {
+        let expected_deg = 180.0 * element as f64 * angle_deg.to_radians().sin();
+        let error_deg = number(&latest["phase_deg"][element]) - expected_deg;
+        assert!(error_deg.to_radians().cos() > 0.9999, "element {element}");
+    }
+    assert_eq!(state["spectrum_db"], Value::Null, "one chain has no spectrum");
+    assert_eq!(state["blocks"][0]["name"], "source");
+
+    let history = state["history"].as_array().unwrap();
+    let last = history.last().unwrap();
+    assert_eq!(history[0]["state"], "acquiring");
+    assert!((number(&last["band_deg"][0])..number(&last["band_deg"][1])).contains(&angle_deg));
+    let newest = served.json(&format!("/state.json?since={}", last["first_sample"]));
+    assert_eq!(newest["history"], json!([last]));
+}
+
+#[test]
+fn a_digital_replay_has_a_spectrum_and_shows_what_it_assumed() {
+    let folder = tempdir().unwrap();
+    generate(folder.path(), "scene");
+    let served = Served::start(&mut beamtrack(folder.path(), "replay scene --ui 127.0.0.1:0"));
+    let state = served.final_state(0);
+    assert!((peak_deg(&state["spectrum_db"]) + 35.0).abs() <= 1.0);
+    assert!(state["messages"].to_string().contains("no calibration"), "{}", state["messages"]);
+    assert_eq!(served.json("/run.json")["pace"], "50× slower than real time");
+}
+
+#[cfg(feature = "soapy")]
+#[test]
+fn a_radio_is_shown_unpaced_with_its_warnings() {
+    let arguments = "live --device driver=virtual,channels=2,angle0=25 --freq 2.4G --rate 320k --pilot zc --ui 0";
+    let mut command = beamtrack(Path::new("."), arguments);
+    let mut served =
+        Served::start(command.env(virtual_radio::PLUGIN_VARIABLE, virtual_radio::plugin_path()));
+    let state = served.state_when(0, |state| {
+        state["latest"]["angle_deg"]
+            .as_f64()
+            .is_some_and(|angle_deg| (angle_deg - 25.0).abs() < 1.0)
+    });
+    assert!(state["messages"].as_array().unwrap().iter().any(|said| said["level"] == "warning"));
+    assert_eq!(served.json("/run.json")["pace"], "in real time");
+    assert_eq!(served.interrupt(), Some(0));
+}
+
+#[test]
+fn the_page_outlasts_a_run_whose_outputs_are_complete_and_unchanged() {
+    let folder = tempdir().unwrap();
+    let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
+    let plain = "simulate --pilots 120 --out plain.csv --plot plain.svg";
+    assert!(beamtrack(folder.path(), plain).output().unwrap().status.success());
+    let watched = "simulate --pilots 120 --out a.csv --plot a.svg --summary a.json --ui 0";
+    let mut served = Served::start(&mut beamtrack(folder.path(), watched));
+
+    let state = served.final_state(0);
+    assert_eq!(state["ending"], json!({ "error": null }));
+    assert_eq!(state["pilots"], serde_json::from_str::<Value>(&read("a.json")).unwrap()["pilots"]);
+    assert_eq!((read("a.csv"), read("a.svg")), (read("plain.csv"), read("plain.svg")));
+    assert!(served.said().contains("final angle"));
+    assert_eq!(served.interrupt(), Some(0));
+}
+
+#[test]
+fn a_run_that_failed_says_so_once_and_exits_with_its_status() {
+    let mut served = Served::simulation("--snr-db -60 --pilots 40");
+    assert!(served.final_state(0)["ending"]["error"].as_str().unwrap().starts_with("never locked"));
+    assert!(served.said().contains("error: never locked"));
+    assert_eq!(served.interrupt(), Some(1));
+    assert_eq!(served.said().matches("never locked").count(), 1);
+}
+
+#[test]
+fn a_simulation_goes_on_until_one_ctrl_c() {
+    // Without the page, 20 beams end after 4000 slots.
+    let mut served = Served::simulation("--beams 20");
+    assert_eq!(
+        served.state_when(0, |state| number(&state["pilots"]) > 4500.0)["ending"],
+        Value::Null
+    );
+    assert_eq!(served.interrupt(), Some(0));
+    assert!(served.said().contains("final angle"));
+}
+
+#[test]
+fn any_of_the_most_beams_can_be_chosen() {
+    let served =
+        Served::simulation("--beams 65536 --elements 2 --chains 2 --snr-db 30 --tracker recursive");
+    let state = served.state_when(65535, |state| !state["latest"].is_null());
+    assert_eq!((number(&state["latest"]["sample"]) / 64.0).round() % 65536.0, 65535.0);
+    assert_eq!(state["beam_angles_deg"].as_array().unwrap().len(), 64);
+    for query in ["beam=65536", "beam=-1", "beam=x", "since=99999999999999999999"] {
+        assert_eq!(served.get(&format!("/state.json?{query}")).status, 400, "{query}");
+    }
+}
+
+#[test]
+fn a_history_stays_short_however_many_rows_it_covers() {
+    // With that far to go, it runs as fast as it can.
+    let served = Served::simulation("--pilots 1e9");
+    let state = served.state_when(0, |state| number(&state["pilots"]) > 5000.0);
+    let history = state["history"].as_array().unwrap();
+    assert!(history.len() <= 750);
+    assert_eq!(history.last().unwrap()["last_sample"], state["latest"]["sample"]);
+}
+
+#[test]
+fn only_reading_and_only_local_names_are_answered() {
+    let served = Served::simulation("");
+    for host in ["localhost", "LOCALHOST:9", "127.0.0.1", "[::1]:8080"] {
+        assert_eq!(served.ask("GET /", host).status, 200, "{host}");
+    }
+    for host in ["example.org", "localhost.example.org:80", "127.0.0.1.example.org", ""] {
+        for path in ["/", "/run.json", "/state.json"] {
+            assert_eq!(served.ask(&format!("GET {path}"), host).status, 403, "{host}{path}");
+        }
+    }
+    for method in ["POST", "PUT", "DELETE", "OPTIONS"] {
+        assert_eq!(served.ask(&format!("{method} /state.json"), "localhost").status, 405);
+    }
+    let head = served.ask("HEAD /", "localhost");
+    assert_eq!((head.status, head.body.as_str()), (200, ""));
+    assert!(head.head.contains("content-security-policy: default-src 'self'"));
+    assert_eq!(served.get("/../Cargo.toml").status, 404);
+}
+
+#[test]
+fn stalled_browsers_hold_up_neither_the_run_nor_others_nor_the_exit() {
+    let mut served = Served::simulation("--elements 256 --chains 256 --pilots 150");
+    let stall = |request: &str| {
+        let mut stream = served.connect();
+        stream.write_all(request.as_bytes()).unwrap();
+        stream
+    };
+    // More than the server keeps, and then one that asks for megabytes and reads none.
+    let _silent: Vec<_> = (0..150).map(|_| stall("GET / HT")).collect();
+    let _deaf = stall(&"GET /state.json HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(1000));
+    assert_eq!(served.final_state(0)["ending"], json!({ "error": null }));
+    assert_eq!(served.interrupt(), Some(0));
+}
+
+#[test]
+fn the_default_port_gives_way_and_a_flowgraph_can_ask_for_it() {
+    let folder = tempdir().unwrap();
+    let printed = beamtrack(folder.path(), "simulate --ui --print-flowgraph").output().unwrap();
+    fs::write(folder.path().join("printed.toml"), printed.stdout).unwrap();
+    fs::write(folder.path().join("a.toml"), "command = 'simulate'\n[output]\nui = true").unwrap();
+    let runs = ["run a.toml", "run printed.toml"]
+        .map(|run| Served::start(&mut beamtrack(folder.path(), run)));
+    assert_ne!(runs[0].address, runs[1].address);
+    for served in &runs {
+        assert!(served.address.starts_with("127.0.0.1:"));
+        assert_eq!(served.get("/").status, 200);
+    }
+}
+
+#[test]
+fn a_bad_address_is_refused_before_any_file_is_touched() {
+    let (folder, taken) = (tempdir().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let port = taken.local_addr().unwrap().port().to_string();
+    for (address, status, way_out) in [
+        (port.as_str(), 1, "choose another port"),
+        ("70000", 2, "HOST:PORT"),
+        ("a.wav", 2, "before --ui"),
+    ] {
+        let output =
+            beamtrack(folder.path(), "simulate --out a.csv --ui").arg(address).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{said}");
+        assert!(said.contains("--ui") && said.contains(way_out), "{said}");
+        assert!(!folder.path().join("a.csv").exists());
+    }
+}
+
+/// Headless Chromium with one tab, driven through its DevTools pipe.
+struct Browser {
+    child: Child,
+    messages: Receiver<Value>,
+    calls: u64,
+    session: Option<Value>,
+    events: Vec<Value>,
+    _profile: TempDir,
+}
+
+impl Browser {
+    const FLAGS: &str = "--headless --no-sandbox --disable-gpu --disable-dev-shm-usage --no-first-run \
+        --remote-debugging-pipe --disable-background-networking --disable-component-update \
+        --disable-sync --no-proxy-server --window-size=1280,1000";
+
+    fn open(served: &Served) -> Self {
+        let profile = tempdir().unwrap();
+        let mut child = Command::new("sh")
+            // The pipe is descriptors 3 and 4.
+            .args(["-c", r#"exec chromium "$@" 3<&0 4>&1 </dev/null >&2"#, "sh"])
+            .args(Self::FLAGS.split_whitespace())
+            .arg("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+            .arg(format!("--user-data-dir={}", profile.path().display()))
+            .arg("about:blank")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(File::create(profile.path().join("log")).unwrap())
+            .process_group(0)
+            .spawn()
+            .unwrap();
+        let ((sender, messages), pipe) = (channel(), BufReader::new(child.stdout.take().unwrap()));
+        std::thread::spawn(move || {
+            pipe.split(0)
+                .map_while(|bytes| serde_json::from_slice(&bytes.ok()?).ok())
+                .try_for_each(|message| sender.send(message))
+        });
+        let mut browser = Self {
+            child,
+            messages,
+            calls: 0,
+            session: None,
+            events: Vec::new(),
+            _profile: profile,
+        };
+        browser.open_tab(&format!("http://{}/", served.address));
+        browser
+    }
+
+    fn open_tab(&mut self, url: &str) {
+        let tab = self.call("Target.createTarget", json!({ "url": "about:blank" }));
+        let attach = json!({ "targetId": tab["targetId"], "flatten": true });
+        self.session = Some(self.call("Target.attachToTarget", attach)["sessionId"].take());
+        for domain in ["Runtime", "Log", "Network"] {
+            self.call(&format!("{domain}.enable"), json!({}));
+        }
+        self.call("Page.navigate", json!({ "url": url }));
+    }
+
+    fn call(&mut self, method: &str, parameters: Value) -> Value {
+        self.calls += 1;
+        let mut call = json!({ "id": self.calls, "method": method, "params": parameters });
+        if let Some(session) = &self.session {
+            call["sessionId"] = session.clone();
+        }
+        let pipe = self.child.stdin.as_mut().unwrap();
+        pipe.write_all(format!("{call}\0").as_bytes()).expect("chromium must be installed");
+        loop {
+            let mut message = self
+                .messages
+                .recv_timeout(PATIENCE)
+                .expect("chromium must be installed, and answer");
+            if message["id"] == self.calls {
+                return message["result"].take();
+            }
+            self.events.push(message);
+        }
+    }
+
+    /// In `script`, `$` finds an element.
+    fn evaluate(&mut self, script: &str) -> Value {
+        let expression =
+            format!("{{ const $ = (query) => document.querySelector(query); {script} }}");
+        self.call("Runtime.evaluate", json!({ "expression": expression, "returnByValue": true }))["result"]["value"].take()
+    }
+
+    fn text(&mut self, query: &str) -> String {
+        self.evaluate(&format!("$('{query}').textContent")).as_str().unwrap_or_default().into()
+    }
+
+    fn wait_for(&mut self, query: &str, text: &str) {
+        eventually(&format!("'{text}' in {query}"), || {
+            self.text(query).contains(text).then_some(())
+        });
+    }
+
+    fn is_drawn(&mut self, query: &str) -> bool {
+        let script =
+            format!("const box = $('{query}').getBoundingClientRect(); box.width + box.height > 0");
+        self.evaluate(&script).as_bool().unwrap_or_else(|| panic!("the page lacks {query}"))
+    }
+
+    fn events(&self, method: &str) -> Vec<&Value> {
+        self.events
+            .iter()
+            .filter(|event| event["method"] == method)
+            .map(|event| &event["params"])
+            .collect()
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        let _ = killpg(Pid::from_raw(self.child.id() as i32), Signal::SIGKILL);
+        let _ = self.child.wait();
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn chromium_draws_every_part_in_light_and_dark_and_on_a_phone() {
+    let served =
+        Served::simulation("--motion static:30 --snr-db 40 --chains 16 --beams 3 --pilots 300");
+    let mut browser = Browser::open(&served);
+    browser.wait_for("#link", "Ended");
+    assert_eq!([browser.text("#state"), browser.text("#angle")], ["locked", "+30.0°"]);
+    assert_eq!(browser.text("#dials li:nth-child(2) span"), "90°", "180° × sin 30°");
+    assert_eq!(browser.text("#blocks td"), "source");
+    for part in [
+        "#polar .pattern",
+        "#polar .truth",
+        "#angles .estimate",
+        "#angles .band",
+        "#angles .truth",
+        "#snrs .level",
+        "#snrs [data-state=locked]",
+        "#spectrum .level",
+    ] {
+        assert!(browser.is_drawn(part), "{part}");
+    }
+    let slope =
+        browser.evaluate("const box = $('#polar .estimate').getBBox(); box.width / box.height");
+    assert!((number(&slope).atan().to_degrees() - 30.0).abs() < 0.5);
+    let leans_to_element_0 = "const x = (query) => $(query).getBBox().x, centre = x('#polar .estimate'); \
+        x('#polar .tip') > centre + 1 && x('#polar .first') > centre";
+    assert_eq!(browser.evaluate(leans_to_element_0), true);
+
+    browser.evaluate("$('#previous').click()");
+    let truth_deg = number(&served.final_state(2)["latest"]["true_angle_deg"]);
+    browser.wait_for("#angle-note", &format!("truth {truth_deg:+.1}°").replace('-', "−"));
+
+    let backgrounds = ["light", "dark"].map(|scheme| {
+        let features = json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] });
+        browser.call("Emulation.setEmulatedMedia", features);
+        number(&browser.evaluate(r"+getComputedStyle(document.body).backgroundColor.match(/\d+/)"))
+    });
+    assert!(backgrounds[0] > 200.0 && backgrounds[1] < 50.0, "{backgrounds:?}");
+    let phone = json!({ "width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": true });
+    browser.call("Emulation.setDeviceMetricsOverride", phone);
+    assert_eq!(browser.evaluate("document.documentElement.scrollWidth"), 360);
+
+    for trouble in ["Runtime.exceptionThrown", "Log.entryAdded"] {
+        assert_eq!(browser.events(trouble), [&Value::Null; 0]);
+    }
+    let (requests, origin) =
+        (browser.events("Network.requestWillBeSent"), format!("http://{}/", served.address));
+    assert!(requests.len() > 10);
+    assert!(
+        requests.iter().all(|sent| sent["request"]["url"].as_str().unwrap().starts_with(&origin))
+    );
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn chromium_finds_the_next_run_by_itself_and_keeps_its_text_as_text() {
+    let folder = tempdir().unwrap();
+    generate(folder.path(), MARKUP);
+    let mut first = Served::simulation("--beams 5");
+    let mut browser = Browser::open(&first);
+    browser.wait_for("#state", "locked");
+    browser.evaluate("window.wasNotReloaded = true; $('#previous').click()");
+    assert!(!browser.is_drawn("#spectrum"));
+    assert_eq!(first.interrupt(), Some(0));
+    browser.wait_for("#link", "Reconnecting");
+
+    // Data that ends within a sample draws a warning that names the file.
+    let data =
+        File::options().append(true).open(folder.path().join(format!("{MARKUP}.sigmf-data")));
+    data.unwrap().write_all(&[0]).unwrap();
+    let _second =
+        Served::start(beamtrack(folder.path(), "replay").args([MARKUP, "--ui", &first.address]));
+    browser.wait_for("#link", "Ended");
+    assert_eq!(browser.text("#title"), format!("Replay: {MARKUP}"));
+    assert!(browser.text("#messages").contains(MARKUP), "{}", browser.text("#messages"));
+    assert_eq!(browser.evaluate("$('img[onerror]') === null && window.wasNotReloaded"), true);
+    assert!(browser.text("#angle-note").ends_with("truth −35.0°"));
+    assert!(browser.is_drawn("#spectrum") && !browser.is_drawn("#chooser"));
+    assert_eq!(browser.events("Runtime.exceptionThrown"), [&Value::Null; 0]);
+}
