@@ -107,7 +107,8 @@ pub struct SignalOptions {
     /// The sample rate [default: a file's own; 320k when simulating; 2M on a radio]
     #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
     pub rate: Option<f64>,
-    /// End after this many slots, of all beams together [default: 2000 or more when simulating]
+    /// End after this many slots, of all beams together [default: 2000 or more when simulating
+    /// without --ui]
     #[arg(long, value_name = "N", value_parser = count::<u64>(1, limits::PILOTS))]
     pub pilots: Option<u64>,
 }

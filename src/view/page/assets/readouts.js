@@ -54,7 +54,8 @@ function showProgress(run, { ending, pilots, samples, dropped_samples }) {
   const place = run.rate_hz ? `${fixed(reached / run.rate_hz, 2)} s` : `${count(reached)} samples`;
   const share = run.total_samples && Math.min(1, reached / run.total_samples);
   setText("pilots", count(pilots));
-  setText("pilots-note", share ? `${place}, ${Math.floor(100 * share)} % done` : `in ${place}`);
+  const done = share && `${run.rate_hz ? `${place}, ` : ""}${Math.floor(100 * share)} % done`;
+  setText("pilots-note", done || `in ${place}`);
 }
 
 /**
