@@ -107,7 +107,8 @@ pub struct SignalOptions {
     /// The sample rate [default: a file's own; 320k when simulating; 2M on a radio]
     #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
     pub rate: Option<f64>,
-    /// End after this many slots, of all beams together [default: 2000 or more when simulating]
+    /// End after this many slots, of all beams together [default: 2000 or more when simulating
+    /// without --ui]
     #[arg(long, value_name = "N", value_parser = count::<u64>(1, limits::PILOTS))]
     pub pilots: Option<u64>,
 }
@@ -262,6 +263,13 @@ pub struct OutputOptions {
     /// Keep the input as SigMF, with all that replaying it needs
     #[arg(long, value_name = "NAME", value_hint = ValueHint::FilePath)]
     pub record: Option<PathBuf>,
+    /// Draw the track, its uncertainty, the states and the SNR when the run ends
+    #[arg(long, value_name = "FILE.svg", value_parser = crate::view::plot::file_parser(), value_hint = ValueHint::FilePath)]
+    pub plot: Option<PathBuf>,
+    /// Serve the live page at PORT or HOST:PORT, and slow a simulation or recording to be watched
+    /// [default: 127.0.0.1:8642, or a free port]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "auto")]
+    pub ui: Option<crate::view::page::Address>,
     /// Replace an existing recording
     #[arg(long)]
     pub force: bool,
