@@ -68,6 +68,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
     let (pilot, slots) = (&setup.pilot, summary.samples / setup.pilot.period as u64);
     let is_simulated = setup.origin.channels.is_none();
     let why = match &pilot.waveform {
+        _ if crate::console::is_interrupted() && slots < 100 => "the run was interrupted before it could".into(),
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
         _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
         _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),

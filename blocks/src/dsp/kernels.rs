@@ -135,20 +135,53 @@ impl<'a, I: Iterator<Item = (Complex32, &'a [Complex32])>> WithSimd for Combine<
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.out.fill(Complex32::ZERO);
-        for (weight, channel) in self.terms {
-            assert_eq!(channel.len(), self.out.len());
-            let weight = simd.splat_c32s(weight);
-            let (sums, sum_tail) = S::as_mut_simd_c32s(self.out);
-            let (samples, sample_tail) = S::as_simd_c32s(channel);
-            for (sum, &x) in sums.iter_mut().zip(samples) {
-                *sum = simd.mul_add_e_c32s(weight, x, *sum);
+        let (mut terms, mut is_first) = (self.terms, true);
+        loop {
+            // Four channels a pass keep the sums in registers, and four streams coming from memory.
+            let mut group = [(Complex32::ZERO, &[][..]); 4];
+            let count = group.iter_mut().zip(&mut terms).map(|(place, term)| *place = term).count();
+            match group[..count] {
+                [a, b, c, d] => add_terms(simd, self.out, [a, b, c, d], is_first),
+                [a, b, c] => return add_terms(simd, self.out, [a, b, c], is_first),
+                [a, b] => return add_terms(simd, self.out, [a, b], is_first),
+                [a] => return add_terms(simd, self.out, [a], is_first),
+                _ if is_first => return self.out.fill(Complex32::ZERO),
+                _ => return,
             }
-            if !sum_tail.is_empty() {
-                let (x, sum) = (load_tail(simd, sample_tail), simd.partial_load_c32s(sum_tail));
-                simd.partial_store_c32s(sum_tail, simd.mul_add_e_c32s(weight, x, sum));
-            }
+            is_first = false;
         }
+    }
+}
+
+/// Adds the terms to `out`, or replaces it with their sum if they are the first.
+#[inline(always)]
+fn add_terms<S: Simd, const N: usize>(
+    simd: S,
+    out: &mut [Complex32],
+    terms: [(Complex32, &[Complex32]); N],
+    is_first: bool,
+) {
+    assert!(terms.iter().all(|(_, channel)| channel.len() == out.len()));
+    let zero = simd.splat_c32s(Complex32::ZERO);
+    let (sums, sum_tail) = S::as_mut_simd_c32s(out);
+    let mut vectors = [(zero, &[][..], &[][..]); N];
+    for (place, (weight, channel)) in vectors.iter_mut().zip(terms) {
+        let (body, tail) = S::as_simd_c32s(channel);
+        *place = (simd.splat_c32s(weight), &body[..sums.len()], tail);
+    }
+    for (index, sum) in sums.iter_mut().enumerate() {
+        let mut total = if is_first { zero } else { *sum };
+        for (weight, body, _) in vectors {
+            total = simd.mul_add_e_c32s(weight, body[index], total);
+        }
+        *sum = total;
+    }
+    if !sum_tail.is_empty() {
+        let mut total = if is_first { zero } else { simd.partial_load_c32s(sum_tail) };
+        for (weight, _, tail) in vectors {
+            total = simd.mul_add_e_c32s(weight, simd.partial_load_c32s(tail), total);
+        }
+        simd.partial_store_c32s(sum_tail, total);
     }
 }
 
@@ -181,18 +214,18 @@ mod tests {
            }
 
            #[test]
-           fn combining_equals_the_scalar_sum_wherever_the_batch_is_cut((a, b) in signal_pair(), cut in 0..200_usize) {
-               let weights = [Complex32::new(0.3, -0.8), Complex32::new(-0.5, 0.1)];
-               let combined = |range: std::ops::Range<usize>| {
-                   let mut out = vec![Complex32::ONE; range.len()];
-                   combine(&mut out, weights.into_iter().zip([&a[range.clone()], &b[range]]));
-                   out
-               };
-               let (whole, cut) = (combined(0..a.len()), cut.min(a.len()));
-               for (n, value) in whole.iter().enumerate() {
-                   prop_assert!((value - (weights[0] * a[n] + weights[1] * b[n])).norm() < TOLERANCE);
-               }
-               prop_assert_eq!([combined(0..cut), combined(cut..a.len())].concat(), whole);
+           fn combining_equals_the_scalar_sum_wherever_the_batch_is_cut((a, b) in signal_pair(), cut in 0..200_usize, channels in 0..10_usize) {
+            let terms = || (0..channels).map(|channel| (Complex32::cis(channel as f32), if channel % 3 == 0 { &a } else { &b }));
+            let combined = |range: std::ops::Range<usize>| {
+                let mut out = vec![Complex32::ONE; range.len()];
+                combine(&mut out, terms().map(|(weight, channel)| (weight, &channel[range.clone()])));
+                out
+            };
+            let (whole, cut) = (combined(0..a.len()), cut.min(a.len()));
+            for (n, value) in whole.iter().enumerate() {
+                prop_assert!((value - terms().map(|(weight, channel)| weight * channel[n]).sum::<Complex32>()).norm() < TOLERANCE);
+            }
+            prop_assert_eq!([combined(0..cut), combined(cut..a.len())].concat(), whole);
            }
 
            #[test]

@@ -110,23 +110,32 @@ impl Layout {
         SampleBatch::new(self.channels, self.batch_samples, self.marks_per_batch)
     }
 
+    /// Waking another thread takes longer than a pilot's work, so blocks share one where that
+    /// delay would count, or where there is no core to spare.
+    fn is_worth_a_thread(&self, block: &str, previous: &str) -> bool {
+        let waits_for_each_pilot = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
+            && self.commands_ahead < 64;
+        let has_spare_cores =
+            std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 4);
+        match (previous, block) {
+            ("source", _) if self.shifters == Shifters::Simulated => {
+                self.source_waits || !waits_for_each_pilot
+            }
+            // A radio, a pipe and a disk each wait in their own time.
+            ("source", _) => true,
+            ("recorder", _) | (_, "track" | "beam-out") if self.is_live => true,
+            _ if self.is_live || waits_for_each_pilot => false,
+            (_, "tracker") if self.shifters == Shifters::Simulated => true,
+            _ => has_spare_cores,
+        }
+    }
+
     /// Shares out `blocks`, which are in pipeline order, among threads.
     pub fn threads(&self, blocks: Vec<Box<dyn Block>>) -> Vec<Vec<Box<dyn Block>>> {
-        // Waking another thread takes longer than a pilot's work, so a loop that waits for each
-        // pilot stays on one.
-        let is_tight_loop = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
-            && self.commands_ahead < 64;
-        let starts_thread = |block: &dyn Block, previous: &str| match (self.threading, block.name())
-        {
-            (Threading::PerBlock, _) => true,
-            (Threading::Single, _) => false,
-            (Threading::Auto, _) if is_tight_loop && self.shifters == Shifters::Simulated => {
-                self.source_waits && previous == "source"
-            }
-            (Threading::Auto, "tracker" | "weights") => !(is_tight_loop || self.is_live),
-            (Threading::Auto, "detector") => previous != "calibrator" || !self.is_live,
-            (Threading::Auto, "track") => !is_tight_loop || self.is_live,
-            (Threading::Auto, _) => true,
+        let starts_thread = |block: &dyn Block, previous: &str| match self.threading {
+            Threading::PerBlock => true,
+            Threading::Single => false,
+            Threading::Auto => self.is_worth_a_thread(block.name(), previous),
         };
         let mut threads: Vec<Vec<Box<dyn Block>>> = Vec::new();
         for block in blocks {

@@ -1,5 +1,6 @@
 //! Where samples come from.
 
+mod noise;
 mod recorded_marks;
 mod renderer;
 mod scene;

@@ -6,10 +6,10 @@ use beamtrack_tracking::model::{Channel, Transmitter, Truth};
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::{Complex32, Complex64};
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Scene;
+use super::noise::Noise;
 use crate::dsp::{INTERPOLATION_REACH, delay_into, narrow, oscillator, phasor};
 use crate::messages::{Fact, Mark, SampleBatch};
 use crate::{Pilot, Waveform};
@@ -26,27 +26,25 @@ pub(super) struct Renderer {
     /// The slot being sent: where it comes from, and its gain at the burst's first sample.
     sending: (Truth, Complex64),
     chain_gains: Vec<Complex64>,
-    /// One generator a chain.
-    noise: Vec<Xoshiro256PlusPlus>,
-    noise_deviation: f32,
+    /// One stream a chain.
+    noise: Vec<Noise>,
 }
 
 impl Renderer {
     pub fn new(scene: Scene, rig: Rig, pilot: &Pilot, beams: usize, rate_hz: f64) -> Self {
         let mut seeds = Xoshiro256PlusPlus::seed_from_u64(scene.seed);
-        let mut generator = || Xoshiro256PlusPlus::seed_from_u64(seeds.random());
+        let power = scene.noise_power(pilot) as f32;
         let transmitter =
             |beam| Transmitter::new(scene.motion.clone(), scene.snr_db, beam, scene.seed);
         Self {
             rig,
             channel: Channel::new(rig, &scene.paths),
             transmitters: (0..beams).map(transmitter).collect(),
-            bursts: Bursts::new(&scene, pilot, generator()),
+            bursts: Bursts::new(&scene, pilot, Xoshiro256PlusPlus::seed_from_u64(seeds.random())),
             rate_hz,
             sending: (Truth { angle_deg: 0.0, snr_db: 0.0 }, Complex64::ZERO),
             chain_gains: vec![Complex64::ZERO; rig.chains()],
-            noise: (0..rig.chains()).map(|_| generator()).collect(),
-            noise_deviation: (scene.noise_power(pilot) / 2.0).sqrt() as f32,
+            noise: (0..rig.chains()).map(|_| Noise { seed: seeds.random(), power }).collect(),
             scene,
         }
     }
@@ -65,9 +63,8 @@ impl Renderer {
         let first = batch.first;
         let in_batch =
             |range: Range<i64>| (range.start - first) as usize..(range.end - first) as usize;
-        for (chain, random) in batch.samples.iter_mut().zip(&mut self.noise) {
-            let mut draw = || random.sample::<f32, _>(StandardNormal) * self.noise_deviation;
-            chain[in_batch(range.clone())].fill_with(|| Complex32::new(draw(), draw()));
+        for (chain, noise) in batch.samples.iter_mut().zip(&self.noise) {
+            noise.fill(&mut chain[in_batch(range.clone())], range.start as u64);
         }
         let mut next = range.start;
         while next < range.end {

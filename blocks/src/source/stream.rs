@@ -127,6 +127,13 @@ impl StreamSource {
 
     fn skip(&mut self, samples: u64, exact: bool) -> anyhow::Result<()> {
         let samples = samples.min((self.allowance.end - self.position) as u64);
+        if !self.has_fallen_behind && self.monitor.dropped_samples() == 0 {
+            let about = if exact { "" } else { "about " };
+            tracing::warn!(
+                "{about}{samples} samples are missing at sample {}; the summary counts these and any more",
+                self.position
+            );
+        }
         self.position += samples as i64;
         ensure!(
             self.position < MAX_POSITION,
