@@ -81,7 +81,16 @@ Examples:
         device: String,
     },
     /// Describe a recording
-    Info(FileOptions),
+    Info {
+        #[command(flatten)]
+        files: FileOptions,
+        /// The sample rate, where the file does not give it
+        #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+        rate: Option<f64>,
+        /// The carrier frequency, where the file does not give it
+        #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+        freq: Option<f64>,
+    },
     /// Print completions for a shell
     #[command(
         after_help = "Example:\n  beamtrack completions bash > ~/.local/share/bash-completion/completions/beamtrack"
@@ -146,7 +155,7 @@ pub struct Beacon {
     #[arg(long, default_value = "0.7", value_parser = values::within(0.0, 1.0), help_heading = "Radio")]
     pub amplitude: f64,
     /// The device's transmit channel
-    #[arg(long, value_name = "N", default_value = "0", help_heading = "Radio")]
+    #[arg(long, alias = "channels", value_name = "N", default_value = "0", help_heading = "Radio")]
     pub channel: usize,
     #[command(flatten)]
     pub signal: SignalOptions,
@@ -214,7 +223,7 @@ fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Resu
         }
         Command::Beacon(options) => commands::beacon::run(options),
         Command::Devices { device } => commands::describe::devices(&device),
-        Command::Info(options) => commands::describe::recording(&options),
+        Command::Info { files, rate, freq } => commands::describe::recording(&files, rate, freq),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut definition(), "beamtrack", &mut script);

@@ -18,9 +18,15 @@ pub fn table<L: AsRef<str>>(rows: impl IntoIterator<Item = (L, String)>) -> Stri
     rows.iter().map(row).collect()
 }
 
-pub fn recording(options: &FileOptions) -> anyhow::Result<()> {
+pub fn recording(
+    options: &FileOptions,
+    rate_hz: Option<f64>,
+    frequency_hz: Option<f64>,
+) -> anyhow::Result<()> {
     let recording = Recording::open(&options.files, &options.hints())?;
-    let description = recording.description();
+    let mut description = recording.description().clone();
+    description.rate_hz = rate_hz.or(description.rate_hz);
+    description.frequency_hz = frequency_hz.or(description.frequency_hz);
     Extension::read(&description.global).with_context(|| options.files[0].display().to_string())?;
     let or_unknown = |value: Option<String>| Some(value.unwrap_or_else(|| "unknown".into()));
     let duration_s = description

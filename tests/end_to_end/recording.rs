@@ -1,5 +1,6 @@
 //! `--record`, and the `beamtrack` extension.
 
+use std::io::{BufRead, BufReader};
 use std::process::Command;
 
 use serde_json::json;
@@ -76,6 +77,37 @@ fn what_was_recorded_opens_after_the_disk_filled_up() {
         .ended(1, &["copy.sigmf-"]);
     folder.json("copy.sigmf-meta");
     assert!(folder.track("replay copy").figure("pilots") > 1000.0);
+}
+
+#[test]
+fn memory_does_not_grow_along_a_recording() {
+    let folder = Folder::new();
+    folder
+        .run("generate -o long --elements 2 --format cs8 --snr-db 20 --pilots 200000")
+        .succeeded();
+    let mut child = folder
+        .command("replay long --out - --plot long.svg --beam-out /dev/null --record copy")
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    let mut peak_kb_after = |rows: usize| {
+        lines.nth(rows).unwrap().unwrap();
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        status
+            .split("VmHWM:")
+            .nth(1)
+            .unwrap()
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .parse::<u64>()
+            .unwrap()
+    };
+    let (early_kb, late_kb) = (peak_kb_after(18_000), peak_kb_after(162_000));
+    drop(lines);
+    finish(child).succeeded();
+    // Seven bytes kept for each row would show.
+    assert!(late_kb < early_kb + 1000, "{early_kb} kB, then {late_kb} kB");
 }
 
 #[test]

@@ -33,7 +33,7 @@ pub(super) struct Layout {
     pub channels: usize,
     /// The most commands that are ever on their way round the loop.
     pub commands_ahead: usize,
-    is_live: bool,
+    pub is_live: bool,
     /// Whether reading the source can stall.
     source_waits: bool,
     batch_samples: usize,

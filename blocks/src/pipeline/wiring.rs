@@ -142,8 +142,9 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         output,
     )));
 
-    // A disk that stalls must not hold the weights up at once.
-    let (output, sent_reports) = reports_link(if rig.chains() <= 64 { 4 * DEPTH } else { DEPTH });
+    // A disk that stalls must not hold a radio's weights up at once.
+    let (output, sent_reports) =
+        reports_link(if layout.is_live && rig.chains() <= 64 { 16 * DEPTH } else { DEPTH });
     let weights_link = pipeline.weights.map(|weights| weights.start(news)).transpose()?;
     blocks.push(Box::new(WeightSink::new(
         weights_link,
