@@ -23,6 +23,8 @@ pub struct Trial {
     pub snr_db: f64,
     /// Seeds the noise and the motion.
     pub seed: u64,
+    /// Which of several transmitters this is. Each has its own place on the motion.
+    pub beam: usize,
     /// Paths beside the direct one.
     pub paths: Vec<Path>,
     /// How far a carrier offset turns β from one pilot to the next, from first lock on.
@@ -65,7 +67,7 @@ impl TrialPilot<'_> {
 
 impl Trial {
     /// Sweeps after which a tracker that has not locked is given up on.
-    const MAX_ACQUISITION_SWEEPS: usize = 1000;
+    const MAX_ACQUISITION_SWEEPS: u64 = 1000;
 
     /// A trial with seed 0 and no impairments.
     pub fn new(rig: Rig, motion: Motion, snr_db: f64) -> Self {
@@ -75,10 +77,16 @@ impl Trial {
             motion,
             snr_db,
             seed: 0,
+            beam: 0,
             paths: Vec::new(),
             carrier_rad_per_pilot: 0.0,
             loop_delay: 0,
         }
+    }
+
+    /// Holds the source still until `tracker` locks, and gives the pilots that took, if it does.
+    pub fn acquire(&self, tracker: &mut dyn Tracker) -> Option<u64> {
+        Link::new(self, tracker).acquire(tracker)
     }
 
     /// Holds the source still until `tracker` locks, then runs and scores `pilots` more, showing
@@ -92,11 +100,7 @@ impl Trial {
         let mut link = Link::new(self, tracker);
         let mut score = Score::default();
         let elements = self.data_rig.elements();
-        let mut attempts = 0..Self::MAX_ACQUISITION_SWEEPS * self.rig.elements();
-        let acquired = attempts.find_map(|_| {
-            link.send_pilot(tracker, 0);
-            tracker.data_beam(elements)
-        });
+        let acquired = link.acquire(tracker).and_then(|_| tracker.data_beam(elements));
         let Some(mut data_beam) = acquired else { return score };
 
         link.transmitter.release();
@@ -137,7 +141,12 @@ impl<'a> Link<'a> {
     fn new(trial: &'a Trial, tracker: &mut dyn Tracker) -> Self {
         Self {
             trial,
-            transmitter: Transmitter::new(trial.motion.clone(), trial.snr_db, 0, trial.seed),
+            transmitter: Transmitter::new(
+                trial.motion.clone(),
+                trial.snr_db,
+                trial.beam,
+                trial.seed,
+            ),
             channel: Channel::new(trial.rig, &trial.paths),
             random: Xoshiro256PlusPlus::seed_from_u64(trial.seed),
             probes_on_the_way: (1..=trial.loop_delay)
@@ -146,6 +155,14 @@ impl<'a> Link<'a> {
             values: vec![Complex64::ZERO; trial.rig.chains()],
             noise_variance: 10_f64.powf(-trial.snr_db / 10.0),
         }
+    }
+
+    fn acquire(&mut self, tracker: &mut dyn Tracker) -> Option<u64> {
+        let patience = Trial::MAX_ACQUISITION_SWEEPS * self.trial.rig.elements() as u64;
+        (1..=patience).find(|_| {
+            self.send_pilot(tracker, 0);
+            tracker.estimate().bearing().is_some()
+        })
     }
 
     fn send_pilot(&mut self, tracker: &mut dyn Tracker, number: u64) -> (Truth, Steering) {
