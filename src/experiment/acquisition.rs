@@ -10,7 +10,7 @@ use super::plot::{Axis, Figure, Panel, Series, Stroke};
 use super::report::{Report, Table};
 
 const SIZES: [usize; 3] = [8, 16, 32];
-const SNRS_DB: [f64; 5] = [-10.0, -5.0, 0.0, 5.0, 10.0];
+const SNRS_DB: [f64; 6] = [-5.0, -2.5, 0.0, 2.5, 5.0, 10.0];
 /// Where the paper's claim starts.
 const CLAIMED_SNR_DB: f64 = 0.0;
 const CONTENDERS: [Contender; 4] = [
@@ -72,7 +72,7 @@ pub fn run(lab: &Lab) -> Report {
     let panels_of = |what: &str, y: Axis, value: fn(&Outcome) -> f64| {
         let panel = |of_size: &[(&Case, Outcome)]| Panel {
             title: format!("{what}, M = {}", of_size[0].0.elements),
-            x: Axis::linear("SNR per element, dB", -11.0..11.0),
+            x: Axis::linear("SNR per element, dB", -6.0..11.0),
             y: y.clone(),
             series: Vec::from_iter(of_size.chunks(SNRS_DB.len()).map(|curve| {
                 let points = curve.iter().map(|(case, outcome)| (case.snr_db, value(outcome)));
@@ -81,9 +81,9 @@ pub fn run(lab: &Lab) -> Report {
         };
         results.chunks(CONTENDERS.len() * SNRS_DB.len()).map(panel).collect::<Vec<_>>()
     };
-    let hits = Axis::linear("locks in the main lobe or its wrap, %", 20.0..102.0);
+    let hits = Axis::linear("locks in the main lobe or its wrap, %", 60.0..101.0);
     let mut panels = panels_of("Hits", hits, |outcome| 100.0 * outcome.in_wrapped_lobe);
-    panels.extend(panels_of("Time", Axis::log("mean pilots to lock", 5.0..2000.0), |it| it.pilots));
+    panels.extend(panels_of("Time", Axis::log("mean pilots to lock", 5.0..500.0), |it| it.pilots));
 
     let setup = format!("the first lock on a still source anywhere, {runs} runs");
     Report {

@@ -14,6 +14,8 @@ const SNR_DB: f64 = 10.0;
 const PILOTS: usize = 1000;
 /// More points would not show, and would swell the file.
 const PILOTS_PER_POINT: usize = 5;
+/// The rate of least squares ripples with its cycle of M probes, and would hide the other curves.
+const PILOTS_PER_MEAN: usize = ELEMENTS;
 
 struct Slot {
     true_angle_deg: f64,
@@ -40,7 +42,10 @@ pub fn run(lab: &Lab) -> Report {
             data.push_values(&[contender.name], &values);
         }
         angles.push(Series::of(contender, thinned(tracks[0].iter().map(|slot| slot.angle_deg))));
-        rates.push(Series::of(contender, thinned(mean_rates.iter().copied())));
+        let blocks = mean_rates.chunks_exact(PILOTS_PER_MEAN).enumerate().map(|(block, rates)| {
+            ((block as f64 + 0.5) * PILOTS_PER_MEAN as f64, mean(rates.iter().copied()))
+        });
+        rates.push(Series::of(contender, blocks));
 
         let errors_deg = tracks.iter().flatten().map(|slot| slot.angle_deg - slot.true_angle_deg);
         let rms_deg = mean(errors_deg.filter(|error| error.is_finite()).map(|e| e * e)).sqrt();
@@ -65,9 +70,9 @@ pub fn run(lab: &Lab) -> Report {
             series: angles,
         },
         Panel {
-            title: format!("Rate, mean of {runs} runs"),
+            title: format!("Rate, mean of {runs} runs and {PILOTS_PER_MEAN} pilots"),
             x,
-            y: Axis::linear("rate, bit/s/Hz", 5.0..7.5),
+            y: Axis::linear("rate, bit/s/Hz", 6.0..7.4),
             series: rates,
         },
     ];

@@ -38,7 +38,7 @@ struct Cell {
 }
 
 pub fn run(lab: &Lab) -> Report {
-    let (runs, pilots, bisections) = lab.size((5, 10_000, 5), (1, 500, 3));
+    let (runs, pilots, bisections) = lab.size((4, 10_000, 5), (1, 500, 3));
     let mut cells = Vec::new();
     for (snr_db, elements, paper) in PAPER {
         for (column, contender) in contender::ALL.into_iter().enumerate() {
@@ -142,7 +142,7 @@ fn panel(rows: &[Row]) -> Panel {
         series.push(rings.labelled("the paper (in each colour)"));
     }
     Panel {
-        title: format!("{} dB", rows[0][0].0.snr_db),
+        title: format!("SNR {} dB", rows[0][0].0.snr_db),
         x: Axis::log("elements, M", 6.0..170.0).with_ticks(&sizes),
         y: Axis::log("speed, degrees a second", 0.01..300.0),
         series,

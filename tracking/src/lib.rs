@@ -27,6 +27,7 @@ mod paper;
 mod rig;
 mod scan;
 mod tracker;
+mod turn;
 
 pub use catalogue::{Step, Supervision, TrackerConfig, TrackerKind};
 pub use fit::PlaneWaveMonitor;

@@ -14,6 +14,7 @@ mod track;
 use num_complex::Complex64;
 
 use crate::likelihood::Matcher;
+use crate::turn::Turn;
 use crate::{Estimate, Miss, Observation, Rig, Steering, Tracker, TrackerConfig};
 use search::{LastKnown, Search};
 use track::{Context, Track};
@@ -27,8 +28,7 @@ pub(crate) struct Adaptive {
     track: Option<Track>,
     last_known: Option<LastKnown>,
     pace: Pace,
-    /// The side of the estimate to probe next, or 0 where a centred probe tells the direction.
-    probe_side: f64,
+    turn: Turn,
 }
 
 impl Adaptive {
@@ -43,7 +43,7 @@ impl Adaptive {
             track: None,
             last_known: None,
             pace: Pace { interval: 1.0, unusable: 0.0, observations: 0.0 },
-            probe_side: if rig.chains() == 1 && path_gain.is_none() { 1.0 } else { 0.0 },
+            turn: Turn::default(),
         }
     }
 
@@ -75,14 +75,15 @@ impl Adaptive {
 
 impl Tracker for Adaptive {
     fn next_probe(&mut self, lead_pilots: u32) -> Steering {
-        self.probe_side = -self.probe_side;
+        let again = self.turn.was_wasted();
         match &mut self.track {
-            Some(track) => track.next_probe(lead_pilots, self.probe_side),
-            None => self.search.next_probe(self.last_known.as_ref()),
+            Some(track) => track.next_probe(lead_pilots, again),
+            None => self.search.next_probe(self.last_known.as_ref(), again),
         }
     }
 
     fn observe(&mut self, observation: &Observation) {
+        self.turn.observe();
         let interval = self.pace.count_observation();
         self.matcher.load(observation);
         if let Some(track) = &mut self.track {
@@ -92,8 +93,16 @@ impl Tracker for Adaptive {
         if self.track.is_none() {
             let last = self.last_known.as_ref();
             let lead = self.search.observe(&self.matcher, observation, last);
-            self.track =
-                lead.map(|lead| Track::new(self.rig, lead, last, self.path_gain, interval));
+            self.track = lead.map(|lead| {
+                Track::new(
+                    self.rig,
+                    lead,
+                    last,
+                    self.path_gain,
+                    interval,
+                    observation.noise_variance,
+                )
+            });
             if self.rig.is_digital() {
                 self.update_track(observation);
             }
@@ -101,6 +110,7 @@ impl Tracker for Adaptive {
     }
 
     fn miss(&mut self, why: Miss, slots: u64) {
+        self.turn.miss(why);
         let slots = slots as f64;
         if why == Miss::Unusable {
             self.pace.unusable += slots;
@@ -130,7 +140,6 @@ impl Tracker for Adaptive {
 struct Pace {
     interval: f64,
     unusable: f64,
-
     observations: f64,
 }
 

@@ -32,13 +32,21 @@ pub(super) struct Search {
     scan: PowerScan,
     probes: usize,
     sweep_probes: usize,
+    last_aim: f64,
     /// Whether the last sweep heard something, once there has been one.
     heard_before: Option<bool>,
 }
 
 impl Search {
     pub fn new(rig: Rig) -> Self {
-        Self { rig, scan: PowerScan::new(rig), probes: 0, sweep_probes: 0, heard_before: None }
+        Self {
+            rig,
+            scan: PowerScan::new(rig),
+            probes: 0,
+            sweep_probes: 0,
+            last_aim: 0.0,
+            heard_before: None,
+        }
     }
 
     pub fn start_near_last(&mut self) {
@@ -56,13 +64,21 @@ impl Search {
         self.scan.strongest_sine(matcher)
     }
 
+    /// The next probe of the search, or the last one `again`.
+    pub fn next_probe(&mut self, last: Option<&LastKnown>, again: bool) -> Steering {
+        if !again || self.probes == 0 {
+            self.last_aim = self.next_aim(last);
+        }
+        Steering::Toward(self.last_aim)
+    }
+
     /// Sweeps outward from the last direction, on alternate sides.
-    pub fn next_probe(&mut self, last: Option<&LastKnown>) -> Steering {
+    fn next_aim(&mut self, last: Option<&LastKnown>) -> f64 {
         self.probes += 1;
         if let Some(last) = last
             && self.probes % RETURN_EVERY == 1
         {
-            return Steering::Toward(last.sine);
+            return last.sine;
         }
         let beams = self.rig.sweep_len();
         let (sweep, turn) = (self.sweep_probes / beams, self.sweep_probes % beams);
@@ -72,7 +88,7 @@ impl Search {
         let sine = self.rig.sweep_sine(self.rig.nearest_spread_index(centre, beams) + outward);
         // Every other sweep aims between the beams of the last, where those lose 4 dB.
         let half_step = self.rig.unambiguous_sine() / beams as f64;
-        Steering::Toward(sine + half_step * (sweep % 2) as f64)
+        sine + half_step * (sweep % 2) as f64
     }
 
     pub fn observe(

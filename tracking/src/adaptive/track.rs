@@ -19,10 +19,21 @@ const LOCK_EVIDENCE: f64 = 21.0;
 const MAX_EVIDENCE_PER_PILOT: f64 = 12.0;
 const ABANDON_EVIDENCE: f64 = -4.0;
 const LOST_DOUBT: f64 = 12.0;
-/// A digital rig hears every direction, so it loses nothing by coasting for 16 pilots. One with
-/// shifters must get searching, and coasts for 8.
+/// It coasts for 16 slots in which the source is known not to send, and for 12 empty pilots on a
+/// digital rig, which hears every direction meanwhile. One with shifters must get searching after 8.
 const DOUBT_PER_SILENT_PILOT: f64 = 0.75;
+const DOUBT_PER_EMPTY_FIELD: f64 = 1.0;
 const DOUBT_PER_EMPTY_BEAM: f64 = 1.5;
+/// The level follows the pilots that bear the track out this closely, to keep up with a fade.
+const LEVEL_SMOOTHING: f64 = 0.25;
+/// Below this SNR, array gain included, a single pilot says next to nothing of the direction.
+const FAINT_SNR: f64 = 8.0;
+/// A lock starts with a deviation below this, so that its first beam is on the source.
+const LOCK_BEAMWIDTHS: f64 = 0.22;
+/// A larger deviation than this cannot keep the source within the beam.
+const WIDEST_BEAMWIDTHS: f64 = 0.7;
+/// The deviation of a source that could be anywhere: uniform over ±1.
+const JUMP_SINE: f64 = 0.58;
 
 /// What a track needs of its surroundings to take a pilot.
 pub(super) struct Context<'a> {
@@ -53,6 +64,11 @@ pub(super) struct Track {
     /// A cumulative sum of the evidence that the estimate has really left the visible directions.
     beyond_endfire: f64,
     side_lobe: SideLobeCheck,
+    /// The side of the estimate last probed, or 0 where a centred probe tells the direction.
+    probe_side: f64,
+    /// The last probe's offset from the estimate, if it was one of the side-lobe check's.
+    checking_offset: Option<f64>,
+    silences: u32,
 }
 
 impl Track {
@@ -62,6 +78,7 @@ impl Track {
         last: Option<&LastKnown>,
         path_gain: Option<Complex64>,
         interval: f64,
+        noise_variance: f64,
     ) -> Self {
         let beamwidth = rig.beamwidth();
         // Where several directions look alike, one next to the lost source is the likeliest.
@@ -76,7 +93,10 @@ impl Track {
             .map(Complex64::norm)
             .filter(|told| (0.5..2.0).contains(&(lead.amplitude / told)));
         let amplitude = told.unwrap_or(lead.amplitude);
-        let speed = (1.5 * last.map_or(0.0, |last| last.speed)).max(0.15 * beamwidth / interval);
+        // A faint source can be followed only if it is slow, so there is no use in allowing more.
+        let snr = amplitude.powi(2) * rig.elements() as f64 / noise_variance;
+        let least_speed = 0.15 * (snr / FAINT_SNR).clamp(0.3, 1.0) * beamwidth / interval;
+        let speed = (1.5 * last.map_or(0.0, |last| last.speed)).max(least_speed);
         let spread = if rig.is_digital() { 0.15 } else { 0.35 };
         let deviation =
             [spread * beamwidth, speed, amplitude * if told.is_some() { 0.05 } else { 0.25 }];
@@ -104,6 +124,9 @@ impl Track {
             side_known: false,
             beyond_endfire: 0.0,
             side_lobe: SideLobeCheck::new(amplitude, known_amplitude),
+            probe_side: if rig.chains() == 1 && path_gain.is_none() { 1.0 } else { 0.0 },
+            checking_offset: None,
+            silences: 0,
         }
     }
 
@@ -132,6 +155,11 @@ impl Track {
     }
 
     pub fn hear_silence(&mut self, pilots: f64) {
+        // Or a source that sends in every other slot would be heard from one side only.
+        self.silences = (self.silences + 1) % 3;
+        if self.silences == 0 {
+            self.probe_side = -self.probe_side;
+        }
         if self.locked {
             self.doubt += DOUBT_PER_SILENT_PILOT * pilots;
         } else {
@@ -141,15 +169,20 @@ impl Track {
     }
 
     /// Aims where the source will be. Where only power tells the direction, a beam aimed straight
-    /// tells nothing, so it aims to one `side`: the further, the less certain the direction.
-    pub fn next_probe(&mut self, lead_pilots: u32, side: f64) -> Steering {
+    /// tells nothing, so it aims to alternate sides: the further, the less certain the direction.
+    pub fn next_probe(&mut self, lead_pilots: u32, again: bool) -> Steering {
+        if !again {
+            self.probe_side = -self.probe_side;
+            self.checking_offset = self.side_lobe.next_offset(&self.rig, lead_pilots);
+        }
         let beamwidth = self.rig.beamwidth();
         let ahead = self.since_update + f64::from(lead_pilots);
         let forecast = self.filter.forecast(self.passage(ahead), beamwidth);
-        let offset = self.side_lobe.next_offset(&self.rig, lead_pilots).unwrap_or_else(|| {
+        let offset = self.checking_offset.unwrap_or_else(|| {
             let spread = (forecast.sine_variance() + self.filter.jitter_variance()).sqrt();
-            side * (0.1 * beamwidth + 2.5 * spread + 2.0 * self.filter.typical_speed())
-                .min(0.45 * beamwidth)
+            self.probe_side
+                * (0.1 * beamwidth + 5.0 * spread + 1.6 * self.filter.typical_speed())
+                    .min(0.45 * beamwidth)
         });
         Steering::Toward(forecast.sine() + offset)
     }
@@ -200,7 +233,12 @@ impl Track {
 
         let fits = share.is_none_or(|share| share > if self.locked { 0.35 } else { 0.5 });
         let most_doubt =
-            if rig.is_digital() { DOUBT_PER_SILENT_PILOT } else { DOUBT_PER_EMPTY_BEAM };
+            if rig.is_digital() { DOUBT_PER_EMPTY_FIELD } else { DOUBT_PER_EMPTY_BEAM };
+        // A belief wider than the beam steers the probes at random, and a search does better,
+        // unless the source is so faint that a search takes hundreds of pilots.
+        let is_adrift = self.full_power() > FAINT_SNR * noise_variance
+            && self.filter.last_seen().1 > (WIDEST_BEAMWIDTHS * rig.beamwidth()).powi(2);
+        let presence = if is_adrift { presence.min(-most_doubt) } else { presence };
         let added_doubt = if fits { (-presence).clamp(-6.0, most_doubt) } else { LOST_DOUBT / 3.0 };
         self.doubt = if is_elsewhere { LOST_DOUBT } else { (self.doubt + added_doubt).max(0.0) };
         if rig.is_digital() && (presence < -3.0 || !fits || is_elsewhere) {
@@ -222,8 +260,11 @@ impl Track {
             // A trial that only just holds its own keeps the search waiting, and pays for that.
             let rent = (0.1 * self.full_power() / noise_variance).clamp(0.05, 1.0);
             self.evidence += (log_ratio - rent).min(MAX_EVIDENCE_PER_PILOT);
-            self.locked =
-                self.evidence >= LOCK_EVIDENCE && self.doubt == 0.0 && self.is_on_main_lobe();
+            let is_sharp = self.filter.last_seen().1 < (LOCK_BEAMWIDTHS * rig.beamwidth()).powi(2);
+            self.locked = self.evidence >= LOCK_EVIDENCE
+                && self.doubt == 0.0
+                && is_sharp
+                && self.is_on_main_lobe();
         }
     }
 
@@ -252,12 +293,17 @@ impl Track {
         }
     }
 
-    /// The log-likelihood ratio of the source being there. It breaks even above any side lobe.
+    /// The log-likelihood ratio of the source being there. It breaks even at half of the level,
+    /// above any side lobe even as the straddling probes hear it.
     /// A digital rig sees for itself whether the source is elsewhere, and accepts any clear signal.
     fn presence(&self, heard: Match, noise_variance: f64) -> f64 {
         let just_audible = (noise_variance / self.rig.elements() as f64).sqrt();
-        let ceiling = if self.rig.is_digital() { 5.0 * just_audible } else { f64::MAX };
-        heard.log_ratio((0.6 * self.level).clamp(0.7 * just_audible, ceiling), noise_variance)
+        let amplitude = if self.rig.is_digital() {
+            (0.6 * self.level).min(5.0 * just_audible)
+        } else {
+            self.level
+        };
+        heard.log_ratio(amplitude.max(0.7 * just_audible), noise_variance)
     }
 
     fn is_stronger_elsewhere(
@@ -277,7 +323,8 @@ impl Track {
     fn learn_level(&mut self, observation: &Observation, heard: Match) {
         self.observations += 1.0;
         let smoothing = 1.0 / self.observations.min(32.0);
-        self.level += smoothing * (self.filter.belief().amplitude() - self.level);
+        let change = self.filter.belief().amplitude() - self.level;
+        self.level += smoothing.max(LEVEL_SMOOTHING) * change;
         if self.rig.is_digital() {
             let residual =
                 (observation.energy() - heard.explained()) / (self.rig.chains() - 1) as f64;
@@ -295,8 +342,12 @@ impl Track {
         let deviation = (variance + self.misfit_variance()).sqrt();
         let overshoot = ((sine.abs() - 1.0) / deviation).clamp(-4.0, 4.0);
         self.beyond_endfire = (self.beyond_endfire + overshoot - 1.5).max(0.0);
-        let is_beyond = self.beyond_endfire > 8.0;
-        let alias = sine - self.rig.alias_distance().copysign(sine);
+        // A source that turns back at endfire leaves the filter overshooting for a while.
+        let is_beyond = self.beyond_endfire > 8.0 && sine.abs() > 1.0 + 0.1 * self.rig.beamwidth();
+        // A wide belief can run through several aliases before it finds the source again.
+        let wraps = ((sine.abs() - 1.0) / self.rig.alias_distance()).ceil();
+        let alias = sine - (wraps * self.rig.alias_distance()).copysign(sine);
+        self.side_known &= sine.abs() < 1.0 + 0.1 * self.rig.beamwidth() + deviation;
         if sine.abs() <= 1.0 {
             self.side_known |= !self.rig.endfires_look_alike(sine, 4.0 * deviation);
         } else if alias.abs() <= 1.0 && (is_beyond || !self.side_known) {
@@ -329,9 +380,9 @@ impl Track {
         };
         let std_sine =
             (variance + self.misfit_variance() + (0.5 * beamwidth * unexplained).powi(2)).sqrt();
-        let reported = if self.side_known { std_sine } else { 1.0 };
+        let reported = if self.side_known { std_sine.max(JUMP_SINE * unexplained) } else { 1.0 };
 
-        (self.locked && self.is_on_main_lobe() && std_sine < 0.7 * beamwidth)
+        (self.locked && self.is_on_main_lobe() && std_sine < WIDEST_BEAMWIDTHS * beamwidth)
             .then_some(Bearing { sine: sine.clamp(-1.0, 1.0), std_sine: reported })
     }
 

@@ -48,7 +48,7 @@ impl Recursive {
         Self { steps_the_angle: true, ..Self::on_sine(config) }
     }
 
-    fn from_phase(&self, observation: &Observation) -> Option<Correction> {
+    fn correction_by_phase(&self, observation: &Observation) -> Option<Correction> {
         let rig = &self.config.rig;
         let &Steering::Toward(applied) = observation.probe else { return None };
         // Late shifters still deliver the tail of the sweep, far from the source.
@@ -63,7 +63,7 @@ impl Recursive {
         })
     }
 
-    fn from_newton_step(&mut self, observation: &Observation) -> Option<Correction> {
+    fn correction_by_newton_step(&mut self, observation: &Observation) -> Option<Correction> {
         let beamwidth = self.config.rig.beamwidth();
         let spread = 1e-3 * beamwidth;
         self.matcher.load(observation);
@@ -97,8 +97,8 @@ impl Follower for Recursive {
 
     fn observe(&mut self, observation: &Observation) {
         let correction = match self.config.path_gain {
-            Some(_) => self.from_phase(observation),
-            None => self.from_newton_step(observation),
+            Some(_) => self.correction_by_phase(observation),
+            None => self.correction_by_newton_step(observation),
         };
         let Some(Correction { origin, offset, variance }) = correction else { return };
         self.pilots += 1.0;

@@ -9,6 +9,7 @@ use super::sweep::CoherentSweep;
 use crate::fit::explained_share;
 use crate::likelihood::{Match, Matcher};
 use crate::scan::{Candidate, PowerScan};
+use crate::turn::Turn;
 use crate::{Bearing, Estimate, Miss, Observation, Steering, Supervision, Tracker, TrackerConfig};
 
 /// Noise alone reaches this in about one direction and sweep in 10¹⁰.
@@ -33,6 +34,8 @@ pub(crate) struct Supervised<F> {
     matcher: Matcher,
     sweep: Sweep,
     sweep_probes: usize,
+    turn: Turn,
+    last_probe: Option<Steering>,
     watch: Option<Watch>,
     was_locked: bool,
 }
@@ -50,6 +53,8 @@ impl<F: Follower> Supervised<F> {
             matcher,
             sweep,
             sweep_probes: 0,
+            turn: Turn::default(),
+            last_probe: None,
             watch: None,
             was_locked: false,
         })
@@ -106,14 +111,20 @@ impl<F: Follower> Supervised<F> {
 
 impl<F: Follower> Tracker for Supervised<F> {
     fn next_probe(&mut self, _lead_pilots: u32) -> Steering {
-        if self.watch.is_some() {
-            return self.follower.next_probe();
-        }
-        self.sweep_probes += 1;
-        Steering::Toward(self.config.rig.sweep_sine(self.sweep_probes - 1))
+        let again = self.turn.was_wasted();
+        let probe = match self.last_probe.take() {
+            Some(probe) if again => probe,
+            _ if self.watch.is_some() => self.follower.next_probe(),
+            _ => {
+                self.sweep_probes += 1;
+                Steering::Toward(self.config.rig.sweep_sine(self.sweep_probes - 1))
+            }
+        };
+        self.last_probe.insert(probe).clone()
     }
 
     fn observe(&mut self, observation: &Observation) {
+        self.turn.observe();
         let Some(watch) = &mut self.watch else {
             if let Some(found) = self.sweep(observation) {
                 self.follower.start(found.sine);
@@ -134,6 +145,7 @@ impl<F: Follower> Tracker for Supervised<F> {
     }
 
     fn miss(&mut self, why: Miss, slots: u64) {
+        self.turn.miss(why);
         if why == Miss::Silent {
             self.doubt(MAX_DOUBT_PER_PILOT * slots as f64);
         }

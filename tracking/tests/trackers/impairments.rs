@@ -1,0 +1,82 @@
+//! `adaptive` under what real radios do: fades, bursts, missed slots, lag and coarse shifters.
+
+use beamtrack_tracking::Miss;
+use beamtrack_tracking::model::{Path, Trial};
+use num_complex::Complex64;
+use rand::RngExt;
+
+use crate::motions::{self, SMOOTH};
+use crate::support::{Gain, Gappy, Tally, adaptive, rig, trial};
+
+/// Runs `measure` on analog, hybrid and digital rigs of 16 elements.
+fn assert_holds(measure: impl Fn(usize) -> Tally) {
+    for chains in [1, 2, 16] {
+        let tally = measure(chains);
+        assert!(tally.capacity_fraction() >= 0.95, "{chains} chains: {tally:?}");
+        assert!(tally.blunder_fraction() < 0.001, "{chains} chains: {tally:?}");
+    }
+}
+
+fn assert_holds_with(impair: impl Fn(&mut Trial)) {
+    assert_holds(|chains| {
+        Tally::of(0..4, |seed| {
+            let mut trial = trial(rig(16, chains), SMOOTH.1(seed), 10.0, Gain::Unknown, seed);
+            impair(&mut trial);
+            trial
+        })
+    });
+}
+
+fn assert_holds_without<F: FnMut(u64) -> Option<Miss> + Send>(withheld: impl Fn(u64) -> F) {
+    assert_holds(|chains| {
+        let mut tally = Tally::default();
+        for seed in 0..4 {
+            let motion = motions::path(|n| 40.0 * (n / 200.0).sin());
+            let trial = trial(rig(16, chains), motion, 10.0, Gain::Unknown, seed);
+            tally.add(&trial, &mut Gappy::new(adaptive(&trial), withheld(seed)));
+        }
+        tally
+    });
+}
+
+#[test]
+fn it_holds_through_fades_of_15_db() {
+    assert_holds_with(|trial| trial.motion = motions::fading(10.0, 15.0, 200.0));
+}
+
+#[test]
+fn it_holds_when_weights_are_8_pilots_late() {
+    assert_holds_with(|trial| trial.loop_delay = 8);
+}
+
+#[test]
+fn it_holds_with_2_bit_shifters() {
+    assert_holds_with(|trial| trial.rig = trial.rig.with_phase_bits(Some(2)).unwrap());
+}
+
+#[test]
+fn it_stays_on_the_direct_path_past_a_reflection_6_db_down() {
+    let reflection = Path { angle_deg: 30.0, relative_gain: Complex64::new(0.3, 0.4) };
+    assert_holds_with(|trial| trial.paths = vec![reflection]);
+}
+
+#[test]
+fn it_holds_when_the_source_is_silent_for_10_slots_in_30() {
+    assert_holds_without(|_| |slot| (slot % 30 >= 20).then_some(Miss::Silent));
+}
+
+#[test]
+fn it_holds_when_half_of_the_slots_are_unusable_at_random() {
+    assert_holds_without(|seed| {
+        let mut random = motions::random(seed);
+        move |_| random.random_bool(0.5).then_some(Miss::Unusable)
+    });
+}
+
+/// An even stride would otherwise leave it hearing one side, and half of the sweep, for ever.
+#[test]
+fn it_holds_when_only_every_second_or_tenth_slot_is_usable() {
+    for stride in [2, 10] {
+        assert_holds_without(|_| move |slot| (slot % stride > 0).then_some(Miss::Unusable));
+    }
+}

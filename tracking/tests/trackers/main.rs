@@ -1,0 +1,12 @@
+//! The trackers in closed loop on the channel model, through the public interface.
+
+mod accuracy;
+mod baselines;
+mod bounds;
+mod impairments;
+mod motions;
+mod plane_wave;
+mod speed;
+mod states;
+mod support;
+mod theorems;
