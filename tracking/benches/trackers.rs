@@ -6,7 +6,7 @@ use beamtrack_tracking::model::{Channel, Motion, Trial};
 use beamtrack_tracking::{
     Estimate, Observation, Rig, Steering, Tracker, TrackerConfig, TrackerKind,
 };
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use num_complex::Complex64;
 
 const PILOTS: usize = 2000;
@@ -54,7 +54,8 @@ fn bench(criterion: &mut Criterion, kind: TrackerKind, rig: Rig, path_gain: Opti
     });
 }
 
-fn trackers(criterion: &mut Criterion) {
+fn main() {
+    let criterion = &mut Criterion::default().configure_from_args();
     let rig = |elements, chains| Rig::new(elements, chains, 0.5).expect("the rig is valid");
     for &kind in TrackerKind::ALL {
         bench(criterion, kind, rig(16, 1), Some(Channel::PATH_GAIN));
@@ -62,7 +63,5 @@ fn trackers(criterion: &mut Criterion) {
     for (elements, chains) in [(4, 4), (16, 1), (16, 2), (16, 16), (128, 1)] {
         bench(criterion, TrackerKind::Adaptive, rig(elements, chains), None);
     }
+    criterion.final_summary();
 }
-
-criterion_group!(benches, trackers);
-criterion_main!(benches);

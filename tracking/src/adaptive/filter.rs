@@ -57,7 +57,7 @@ const MODES: [Mode; MODE_COUNT] = [
     // A sudden start, stop or turn. How often that comes is learnt.
     Mode {
         kick_beamwidths: 0.14,
-        kick_speeds: 1.25,
+        kick_speeds: 1.2,
         keeps_speed: false,
         fading: 0.003,
         next: [0.0, 0.0, 0.94, 0.06, 0.0],
@@ -71,6 +71,10 @@ const MODES: [Mode; MODE_COUNT] = [
         next: [0.0, 0.06, 0.12, 0.0, 0.82],
     },
 ];
+
+/// A known phase shows where a source has leapt to, so a sudden change may be this much larger.
+/// Power alone does not, and allowing for it there only lets noise in.
+const LEAP_WITH_PHASE: f64 = 2.8;
 
 /// The chance that a pilot is missing, after one that came and after one that did not.
 const ABSENCE: [f64; 2] = [0.005, 0.7];
@@ -88,6 +92,7 @@ pub(super) struct Filter {
     absence: f64,
     mean_square_speed: f64,
     jitter: Jitter,
+    knows_phase: bool,
 }
 
 /// What the filter must know of the time since its last pilot.
@@ -101,7 +106,7 @@ pub(super) struct Passage {
 }
 
 impl Filter {
-    pub fn new(start: Gaussian) -> Self {
+    pub fn new(start: Gaussian, knows_phase: bool) -> Self {
         Self {
             beliefs: [start; MODE_COUNT],
             probabilities: [0.4, 0.3, 0.2, 0.08, 0.02],
@@ -111,6 +116,7 @@ impl Filter {
             absence: 0.0,
             mean_square_speed: 0.25 * start.speed_variance(),
             jitter: Jitter::default(),
+            knows_phase,
         }
     }
 
@@ -141,7 +147,9 @@ impl Filter {
         let speed = self.typical_speed();
         array::from_fn(|mode| {
             let Mode { kick_beamwidths, kick_speeds, .. } = MODES[mode];
-            let kick = (kick_beamwidths * beamwidth / passage.interval).max(kick_speeds * speed);
+            let leap = if mode == SUDDEN && self.knows_phase { LEAP_WITH_PHASE } else { 1.0 };
+            let kick =
+                (leap * kick_beamwidths * beamwidth / passage.interval).max(kick_speeds * speed);
             kick * kick * passage.pilots / passage.interval
         })
     }

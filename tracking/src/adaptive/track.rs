@@ -94,13 +94,18 @@ impl Track {
             .filter(|told| (0.5..2.0).contains(&(lead.amplitude / told)));
         let amplitude = told.unwrap_or(lead.amplitude);
         // A faint source can be followed only if it is slow, so there is no use in allowing more.
+        // The phase of a strong one tells its speed at once, however high.
+        let fastest = if path_gain.is_some() { 0.6 } else { 0.15 };
         let snr = amplitude.powi(2) * rig.elements() as f64 / noise_variance;
-        let least_speed = 0.15 * (snr / FAINT_SNR).clamp(0.3, 1.0) * beamwidth / interval;
+        let least_speed = (0.15 * snr / FAINT_SNR).clamp(0.045, fastest) * beamwidth / interval;
         let speed = (1.5 * last.map_or(0.0, |last| last.speed)).max(least_speed);
         let spread = if rig.is_digital() { 0.15 } else { 0.35 };
         let deviation =
             [spread * beamwidth, speed, amplitude * if told.is_some() { 0.05 } else { 0.25 }];
-        let filter = Filter::new(Gaussian::independent([sine, 0.0, amplitude], deviation));
+        let filter = Filter::new(
+            Gaussian::independent([sine, 0.0, amplitude], deviation),
+            path_gain.is_some(),
+        );
         let known_amplitude = told.or(last.map(|last| last.amplitude));
         Self {
             rig,

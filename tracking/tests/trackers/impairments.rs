@@ -55,9 +55,26 @@ fn it_holds_with_2_bit_shifters() {
 }
 
 #[test]
-fn it_stays_on_the_direct_path_past_a_reflection_6_db_down() {
-    let reflection = Path { angle_deg: 30.0, relative_gain: Complex64::new(0.3, 0.4) };
-    assert_holds_with(|trial| trial.paths = vec![reflection]);
+fn it_holds_beside_a_reflection_6_db_down() {
+    assert_holds_with(|trial| trial.paths = vec![reflection(70.0)]);
+}
+
+/// Within a beamwidth of each other the two make one wave, whose direction is not the source's, so
+/// only the rate can be asked for here.
+#[test]
+fn it_stays_on_the_direct_path_when_that_crosses_a_reflection() {
+    for chains in [1, 2, 16] {
+        let tally = Tally::of(0..4, |seed| {
+            let mut trial = trial(rig(16, chains), SMOOTH.1(seed), 10.0, Gain::Unknown, seed);
+            trial.paths = vec![reflection(30.0)];
+            trial
+        });
+        assert!(tally.capacity_fraction() >= 0.95, "{chains} chains: {tally:?}");
+    }
+}
+
+fn reflection(angle_deg: f64) -> Path {
+    Path { angle_deg, relative_gain: Complex64::new(0.3, 0.4) }
 }
 
 #[test]
