@@ -22,6 +22,7 @@ struct Mode {
 }
 
 const MODE_COUNT: usize = 5;
+const STILL: usize = 0;
 const ERRATIC: usize = 2;
 const SUDDEN: usize = 3;
 
@@ -134,6 +135,12 @@ impl Filter {
 
     pub fn typical_speed(&self) -> f64 {
         self.mean_square_speed.sqrt()
+    }
+
+    /// How much larger the error is than the belief allows. The modes take acceleration for white
+    /// noise; a real one lasts, and the estimate lags it.
+    pub fn lag_allowance(&self) -> f64 {
+        1.0 + 0.07 * (1.0 - self.probabilities[STILL])
     }
 
     pub fn shift(&mut self, sine: f64) {

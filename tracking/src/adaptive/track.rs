@@ -385,7 +385,11 @@ impl Track {
         };
         let std_sine =
             (variance + self.misfit_variance() + (0.5 * beamwidth * unexplained).powi(2)).sqrt();
-        let reported = if self.side_known { std_sine.max(JUMP_SINE * unexplained) } else { 1.0 };
+        let reported = if self.side_known {
+            (std_sine * filter.lag_allowance()).max(JUMP_SINE * unexplained)
+        } else {
+            1.0
+        };
 
         (self.locked && self.is_on_main_lobe() && std_sine < WIDEST_BEAMWIDTHS * beamwidth)
             .then_some(Bearing { sine: sine.clamp(-1.0, 1.0), std_sine: reported })

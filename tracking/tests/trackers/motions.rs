@@ -18,7 +18,7 @@ pub const STILL: Route = ("still", |seed| Motion::Still(random(seed).random_rang
 pub const SINE: Route = ("sine", |_| Motion::Sine);
 
 /// Paths that were in view while the tracker's constants were chosen.
-pub const FAMILIAR: [Route; 8] = [
+pub const FAMILIAR: [Route; 12] = [
     STILL,
     SMOOTH,
     SINE,
@@ -27,14 +27,17 @@ pub const FAMILIAR: [Route; 8] = [
     ("chirp", |_| path(|n| 20.0 * (n * n / 80_000.0).sin())),
     ("stop-and-go", stop_and_go),
     ("fly-by", |_| path(|n| ((n - 1000.0) / 60.0).atan().to_degrees() * 0.85)),
-];
-
-/// Paths that were kept aside until the constants were final. Do not tune on them.
-pub const UNSEEN: [Route; 4] = [
     ("two-tone", |_| path(|n| 35.0 * (n / 130.0).sin() + 6.0 * (n / 11.0).sin())),
     ("orbit", |_| path(|n| (n / 40.0).sin().atan2(1.4 + (n / 40.0).cos()).to_degrees() * 0.4)),
     ("bouncing", |_| path(|n| 160.0 * (n / 170.0).fract() * (1.0 - (n / 170.0).fract()) - 20.0)),
     ("brownian", brownian),
+];
+
+/// Paths that were kept aside until the constants were final. Do not tune on them.
+pub const UNSEEN: [Route; 3] = [
+    ("ring-down", |_| path(|n| 55.0 * (-n / 700.0).exp() * (n / 60.0).cos())),
+    ("shuttle", |_| path(|n| 45.0 * (3.0 * (n / 140.0).sin()).tanh())),
+    ("ratchet", |_| path(|n| 0.055 * (n - 25.0 * (n / 25.0).sin()) - 55.0)),
 ];
 
 /// Out through one endfire and back, which a linear array sees as a reflection.
