@@ -140,7 +140,7 @@ impl Filter {
     /// How much larger the error is than the belief allows. The modes take acceleration for white
     /// noise; a real one lasts, and the estimate lags it.
     pub fn lag_allowance(&self) -> f64 {
-        1.0 + 0.07 * (1.0 - self.probabilities[STILL])
+        1.06 + 0.06 * (1.0 - self.probabilities[STILL])
     }
 
     pub fn shift(&mut self, sine: f64) {

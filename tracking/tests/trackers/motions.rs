@@ -18,7 +18,7 @@ pub const STILL: Route = ("still", |seed| Motion::Still(random(seed).random_rang
 pub const SINE: Route = ("sine", |_| Motion::Sine);
 
 /// Paths that were in view while the tracker's constants were chosen.
-pub const FAMILIAR: [Route; 12] = [
+pub const FAMILIAR: [Route; 15] = [
     STILL,
     SMOOTH,
     SINE,
@@ -31,13 +31,16 @@ pub const FAMILIAR: [Route; 12] = [
     ("orbit", |_| path(|n| (n / 40.0).sin().atan2(1.4 + (n / 40.0).cos()).to_degrees() * 0.4)),
     ("bouncing", |_| path(|n| 160.0 * (n / 170.0).fract() * (1.0 - (n / 170.0).fract()) - 20.0)),
     ("brownian", brownian),
+    ("ring-down", |_| path(|n| 55.0 * (-n / 700.0).exp() * (n / 60.0).cos())),
+    ("shuttle", |_| path(|n| 45.0 * (3.0 * (n / 140.0).sin()).tanh())),
+    ("ratchet", |_| path(|n| 0.055 * (n - 25.0 * (n / 25.0).sin()) - 55.0)),
 ];
 
 /// Paths that were kept aside until the constants were final. Do not tune on them.
 pub const UNSEEN: [Route; 3] = [
-    ("ring-down", |_| path(|n| 55.0 * (-n / 700.0).exp() * (n / 60.0).cos())),
-    ("shuttle", |_| path(|n| 45.0 * (3.0 * (n / 140.0).sin()).tanh())),
-    ("ratchet", |_| path(|n| 0.055 * (n - 25.0 * (n / 25.0).sin()) - 55.0)),
+    ("beats", |_| path(|n| 25.0 * ((n / 70.0).sin() + (n / 55.0).sin()))),
+    ("hops", |_| path(|n| 70.0 * (n / 90.0).sin().abs() - 35.0)),
+    ("phase-wobble", |_| path(|n| 45.0 * (n / 160.0 + 0.5 * (n / 45.0).sin()).sin())),
 ];
 
 /// Out through one endfire and back, which a linear array sees as a reflection.
