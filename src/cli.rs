@@ -10,7 +10,7 @@ use crate::options::{
     ArrayOptions, ChannelOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
     SceneOptions, SignalOptions, values,
 };
-use crate::{commands, console};
+use crate::{commands, console, experiment};
 
 #[derive(Parser)]
 #[command(
@@ -69,6 +69,11 @@ Examples:
   beamtrack run flowgraphs/paper.toml
   beamtrack run flowgraphs/paper.toml --set snr-db=0 --out track.csv")]
     Run(Run),
+    /// Reproduce the paper's experiments, as CSV and SVG
+    #[command(
+        after_help = "Examples:\n  beamtrack experiment all\n  beamtrack experiment table --quick"
+    )]
+    Experiment(experiment::Args),
     /// Transmit the pilot
     #[command(
         after_help = "Example:\n  beamtrack beacon --device driver=hackrf --freq 2.4G --rate 2M --gain 10"
@@ -221,6 +226,7 @@ fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Resu
         Command::Run(Run { file, set, flags }) => {
             dispatch(&flowgraph::read(&file, set, flags)?, Some(&file))
         }
+        Command::Experiment(options) => experiment::run(options),
         Command::Beacon(options) => commands::beacon::run(options),
         Command::Devices { device } => commands::describe::devices(&device),
         Command::Info { files, rate, freq } => commands::describe::recording(&files, rate, freq),

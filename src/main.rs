@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod console;
+mod experiment;
 mod files;
 mod options;
 mod setup;
