@@ -16,7 +16,7 @@ pub(super) const DETECTION: f32 = 23.0;
 pub(super) struct Evidence {
     chains: f32,
     steps_per_unit: f32,
-    table: Vec<f32>,
+    table: Box<[f32; Self::STEPS]>,
 }
 
 impl Evidence {
@@ -38,18 +38,19 @@ impl Evidence {
             (1.0 - heard_share + heard_share * heard.sum::<f64>()).ln() as f32
         };
         let step = (k + 14.0 * k.sqrt() + 60.0) / Self::STEPS as f64;
-        let table = (0..Self::STEPS).map(|index| log_ratio(index as f64 * step)).collect();
+        let table = Box::new(std::array::from_fn(|index| log_ratio(index as f64 * step)));
         Self { chains: k as f32, steps_per_unit: step.recip() as f32, table }
     }
 
     /// It saturates well above [`DETECTION`].
     pub fn of(&self, z: f32) -> f32 {
-        self.table[((z * self.steps_per_unit) as usize).min(Self::STEPS - 1)]
+        self.table[usize::from((z * self.steps_per_unit) as u16).min(Self::STEPS - 1)]
     }
 
     /// The same, where the noise's tail is `inflation` times as long as that of independent chains.
-    pub fn discounted(&self, z: f32, inflation: f32) -> f32 {
-        self.of(z.min(self.chains + (z - self.chains) / inflation))
+    pub fn discount(&self, inflation: f32) -> impl Fn(f32) -> f32 {
+        let (chains, scale) = (self.chains, inflation.recip());
+        move |z| self.of(if z > chains { chains + (z - chains) * scale } else { z })
     }
 }
 

@@ -87,7 +87,7 @@ impl ToneFinder {
         let (noise_variance, error_bins) = self.correlate(history, start, tone.frequency, values);
         let chains = self.listening.chains as f64;
         let z = values[first_value..].iter().map(Complex64::norm_sqr).sum::<f64>() / noise_variance;
-        let is_heard = self.evidence.discounted(z as f32, inflation) > HEARD;
+        let is_heard = self.evidence.discount(inflation)(z as f32) > HEARD;
         tone.unheard_slots = if is_heard { 0 } else { tone.unheard_slots + 1 };
         if is_heard && !self.listening.keeps_phase {
             tone.correct(error_bins, 0.4 * z / (z - chains).powi(2), self.pilot.period);
@@ -122,7 +122,7 @@ impl ToneFinder {
         let neighbours = |bin: usize| [power[(bin + len - 1) % len], power[(bin + 1) % len]];
         let is_peak = |bin: usize| neighbours(bin).iter().all(|&beside| power[bin] >= beside);
         let evidence_at = |bin: usize| {
-            self.evidence.discounted(power[bin] / self.floor.ceiling_at(bin), inflation)
+            self.evidence.discount(inflation)(power[bin] / self.floor.ceiling_at(bin))
         };
         for &bin in &self.bins {
             self.sums[bin] = (self.sums[bin] + evidence_at(bin)).clamp(0.0, 2.0 * DETECTION);

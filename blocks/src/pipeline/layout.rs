@@ -8,8 +8,8 @@ use crate::messages::SampleBatch;
 use crate::runtime::{Block, Input, Output, link};
 use crate::{ShifterTiming, Waveform};
 
-/// A batch of a file fits the processor's cache beside the next one.
-const BATCH_BYTES: usize = 256 << 10;
+/// Large enough to make reads and wake-ups rare, and small enough to stay in the cache.
+const BATCH_BYTES: usize = 1 << 20;
 /// What a radio can queue while the pipeline is held up.
 const LIVE_QUEUE_BYTES: usize = 24 << 20;
 const SAMPLE_BYTES: usize = 8;
@@ -81,7 +81,7 @@ impl Layout {
             }
         };
         let usual =
-            (BATCH_BYTES / (channels * SAMPLE_BYTES)).clamp(64, if is_live { 1024 } else { 8192 });
+            (BATCH_BYTES / (channels * SAMPLE_BYTES)).clamp(64, if is_live { 1024 } else { 16_384 });
         let batch_samples = pipeline.batch_samples.unwrap_or(usual).max(1);
         Ok(Self {
             shifters,

@@ -14,14 +14,26 @@ pub(super) struct Noise {
 impl Noise {
     /// Writes the samples from index `first` on.
     pub fn fill(&self, out: &mut [Complex32], first: u64) {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (offset, sample) in out.iter_mut().enumerate() {
-                    *sample = box_muller(split_mix(self.seed, first + offset as u64), self.power);
-                }
-            },
-        );
+        pulp::Arch::new().dispatch(Fill { noise: self, out, first });
+    }
+}
+
+/// [`Noise::fill`], compiled once for each instruction set.
+struct Fill<'a> {
+    noise: &'a Noise,
+    out: &'a mut [Complex32],
+    first: u64,
+}
+
+impl pulp::WithSimd for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let Noise { seed, power } = *self.noise;
+        for (offset, sample) in self.out.iter_mut().enumerate() {
+            *sample = box_muller(split_mix(seed, self.first + offset as u64), power);
+        }
     }
 }
 

@@ -212,7 +212,7 @@ impl Follower {
             let signal = self.correlator.signal_at(history, look.start + lag);
             let z = self.power(signal, look);
             let sum = &mut self.rivals[(lag + MAX_REACH) as usize];
-            *sum = (*sum + self.evidence.discounted(z, inflation) - incumbent.max(0.0)).max(0.0);
+            *sum = (*sum + self.evidence.discount(inflation)(z) - incumbent.max(0.0)).max(0.0);
             // The evidence saturates, so the power breaks ties.
             let score = *sum + signal / look.total;
             if score > winner.0 && signal.is_finite() {

@@ -118,22 +118,29 @@ impl Search {
     fn add_evidence(&mut self, first: i64) -> Option<(i64, usize)> {
         let age = first - self.started_at;
         let tries_all = age < Self::EAGER_SAMPLES.min(8 * self.epoch);
-        let roaming = 1 + (age / self.epoch) as usize % (self.trials.len() - 1).max(1);
+        // Later on, one other offset is tried in every second epoch.
+        let epoch = (age / self.epoch) as usize;
+        let roaming = epoch % 2 * (1 + epoch / 2 % (self.trials.len() - 1).max(1));
         let mut best = (DETECTION, None);
         for (index, trial) in self.trials.iter_mut().enumerate() {
             if !(tries_all || index == 0 || index == roaming) {
                 continue;
             }
             let penalty = if index == 0 { 0.0 } else { Self::OFFSET_PENALTY };
-            let inflation = self.filter.inflation;
-            let mut place = first.rem_euclid(trial.sums.len() as i64) as usize;
-            for (lag, &z) in self.filter.powers(&trial.spectrum).iter().enumerate() {
-                let sum = (trial.sums[place] + self.evidence.discounted(z, inflation)).max(0.0);
-                trial.sums[place] = sum;
-                if sum - penalty > best.0 {
-                    best = (sum - penalty, Some((first + lag as i64, index)));
+            let discount = self.evidence.discount(self.filter.inflation);
+            let (mut powers, mut lag) = (self.filter.powers(&trial.spectrum), first);
+            while !powers.is_empty() {
+                // Up to the end of the period.
+                let place = lag.rem_euclid(trial.sums.len() as i64) as usize;
+                let (run, rest) = powers.split_at(powers.len().min(trial.sums.len() - place));
+                for (offset, (sum, &z)) in trial.sums[place..].iter_mut().zip(run).enumerate() {
+                    let total = *sum + discount(z);
+                    *sum = if total > 0.0 { total } else { 0.0 };
+                    if total - penalty > best.0 {
+                        best = (total - penalty, Some((lag + offset as i64, index)));
+                    }
                 }
-                place = if place + 1 == trial.sums.len() { 0 } else { place + 1 };
+                (powers, lag) = (rest, lag + run.len() as i64);
             }
         }
         best.1
