@@ -197,7 +197,7 @@ fn any_signal_is_followed_behind_shifters_too() {
 #[test]
 fn noise_never_locks() {
     let bursts_of_noise = |channel: usize, n: usize, x: &[Complex64]| {
-        x[n] * (1 + channel % 3) as f64 * if n / 3000 % 7 == 0 { 6.0 } else { 1.0 }
+        x[n] * (1 + channel % 3) as f64 * if (n / 3000).is_multiple_of(7) { 6.0 } else { 1.0 }
     };
     let coloured = |_, n: usize, x: &[Complex64]| x[n.saturating_sub(7)..=n].iter().sum();
     for capture in [

@@ -141,7 +141,7 @@ impl Rig {
             _ => None,
         };
         (0..self.elements).map(move |element| {
-            let by_phase = || Complex64::cis(-self.phase_deg(steering, element).to_radians());
+            let by_phase = || weight_adding(self.phase_deg(steering, element));
             ideal.as_mut().and_then(Iterator::next).unwrap_or_else(by_phase)
         })
     }
@@ -212,5 +212,14 @@ impl Rig {
     /// Whether, within `tolerance`, the source could as well be at the opposite endfire.
     pub(crate) fn endfires_look_alike(&self, sine: f64, tolerance: f64) -> bool {
         self.spacing_wavelengths < 0.505 && self.alias_distance() - sine.abs() < 1.0 + tolerance
+    }
+}
+
+/// exp(−j·phase). Quarter turns are common, and need no sine.
+fn weight_adding(phase_deg: f64) -> Complex64 {
+    let quarters = (phase_deg / 90.0) as usize;
+    match [Complex64::ONE, -Complex64::I, -Complex64::ONE, Complex64::I].get(quarters) {
+        Some(&weight) if quarters as f64 * 90.0 == phase_deg => weight,
+        _ => Complex64::cis(-phase_deg.to_radians()),
     }
 }

@@ -8,10 +8,12 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::{Complex32, Complex64};
 
-use super::finder::{Finder, Finding, Listening, SlotGrid};
+use super::blockwise::Meter;
+use super::component::{Component, filled_bins};
+use super::finder::Listening;
 use super::spectra::Spectra;
 use crate::Pilot;
-use crate::dsp::{History, bin_frequency, hann, kernels, narrow, quantile, widen};
+use crate::dsp::{History, bin_frequency, hann, kernels, quantile};
 
 /// The bins that are judged together when looking for a narrow signal.
 const CELL_BINS: usize = 8;
@@ -19,9 +21,8 @@ const CELL_BINS: usize = 8;
 /// Of a signal's amplitude from slot to slot, relative to its power.
 const LEVEL_VARIANCE: f64 = 0.002;
 
-pub(super) struct AnyFinder {
+pub(super) struct AnyMeter {
     listening: Listening,
-    slots: SlotGrid,
     spectra: Spectra,
     /// The bins to look in, by rising frequency.
     bins: Vec<usize>,
@@ -39,7 +40,7 @@ pub(super) struct AnyFinder {
     floor: PowerFloor,
 }
 
-impl AnyFinder {
+impl AnyMeter {
     pub fn new(pilot: &Pilot, listening: Listening) -> Self {
         let (len, chains) = (pilot.period, listening.chains);
         let by_frequency = (0..len).map(|index| (index + len.div_ceil(2)) % len);
@@ -49,7 +50,6 @@ impl AnyFinder {
         let is_windowed = pilot.offset.is_some() || pilot.bandwidth.is_some();
         Self {
             listening,
-            slots: SlotGrid::back_to_back(len),
             spectra: Spectra::new(chains, if is_windowed { hann(len) } else { vec![1.0; len] }),
             independent_share: if is_windowed { 0.5 } else { 1.0 },
             band: vec![vec![Complex32::ZERO; bins.len()]; chains],
@@ -65,63 +65,6 @@ impl AnyFinder {
             floor: PowerFloor::default(),
             bins,
         }
-    }
-
-    fn measure(&mut self, history: &History, values: &mut Vec<Complex64>) -> Result<f64, Miss> {
-        let start = self.slots.next_span().start;
-        if self.bins.is_empty() || !self.spectra.load(history, start) {
-            return Err(Miss::Silent);
-        }
-        let len = self.spectra.power.len();
-        self.band_power
-            .iter_mut()
-            .zip(&self.bins)
-            .for_each(|(out, &bin)| *out = self.spectra.power[bin]);
-        if self.listening.chains == 1 {
-            let (amplitude, noise_variance) =
-                self.floor.observe(&self.band_power, self.independent_share);
-            self.has_found().then_some(()).ok_or(Miss::Silent)?;
-            values.push((amplitude / (len as f64).sqrt()).into());
-            return Ok(noise_variance / len as f64);
-        }
-        for (band, spectrum) in self.band.iter_mut().zip(&self.spectra.chains) {
-            band.iter_mut().zip(&self.bins).for_each(|(out, &bin)| *out = spectrum[bin]);
-        }
-        let independent_share = self.independent_share * duty(history, start, len);
-        let whole = self.whole.find(&self.band, 0..self.bins.len(), independent_share);
-        let part = self
-            .strongest_part()
-            .and_then(|bins| self.part.find(&self.band, bins, independent_share));
-        // A narrow signal stands out better alone, unless it is only a spur on a wide one.
-        let (signal, component) = match (whole, part) {
-            (Some(whole), Some(part)) if part.energy < 0.5 * whole.energy => (whole, &self.whole),
-            (_, Some(part)) => (part, &self.part),
-            (Some(whole), None) => (whole, &self.whole),
-            (None, None) if self.listening.sweep_len == 1 => return Err(Miss::Silent),
-            // Behind shifters, a beam that hears nothing says where the source is not.
-            (None, None) => return Ok(self.observe_nothing(independent_share, values)),
-        };
-        let beam = (self.slots.next % self.last.len() as u64) as usize;
-        if self.listening.sweep_len == 1
-            && !self.last[beam].admits(&component.direction, signal.energy)
-        {
-            return Err(Miss::Silent);
-        }
-        let scale = if self.listening.keeps_phase {
-            // There is no path gain to know, so the values are made to have one of 1.
-            Complex64::from_polar(
-                (self.listening.chains as f64).sqrt(),
-                -component.direction[0].arg(),
-            )
-        } else {
-            (whole.map_or(signal.energy, |whole| whole.energy.max(signal.energy)) / len as f64)
-                .sqrt()
-                .into()
-        };
-        values.extend(component.direction.iter().map(|value| value * scale));
-        // Behind shifters the level tells the direction too, and a signal's level is never steady.
-        let level_variance = if self.listening.sweep_len > 1 { LEVEL_VARIANCE } else { 0.0 };
-        Ok((signal.direction_variance + level_variance) * scale.norm_sqr())
     }
 
     /// Appends zeros, and gives the power that could have gone unnoticed in each.
@@ -159,22 +102,66 @@ impl AnyFinder {
     }
 }
 
-impl Finder for AnyFinder {
-    fn wanted(&self) -> Range<i64> {
-        self.slots.next_span()
-    }
-
-    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
-        let noise_variance = self.measure(history, values);
-        Some(self.slots.conclude(noise_variance))
-    }
-
-    fn skip_to(&mut self, sample: i64, _is_exact: bool) {
-        self.slots.advance(self.slots.slots_before(sample));
-    }
-
-    fn slots(&self) -> Option<SlotGrid> {
-        Some(self.slots)
+impl Meter for AnyMeter {
+    fn measure(
+        &mut self,
+        history: &History,
+        start: i64,
+        beam: usize,
+        values: &mut Vec<Complex64>,
+    ) -> Result<f64, Miss> {
+        if self.bins.is_empty() || !self.spectra.load(history, start) {
+            return Err(Miss::Silent);
+        }
+        let len = self.spectra.power.len();
+        self.band_power
+            .iter_mut()
+            .zip(&self.bins)
+            .for_each(|(out, &bin)| *out = self.spectra.power[bin]);
+        if self.listening.chains == 1 {
+            let (amplitude, noise_variance) =
+                self.floor.observe(&self.band_power, self.independent_share);
+            self.has_found().then_some(()).ok_or(Miss::Silent)?;
+            values.push((amplitude / (len as f64).sqrt()).into());
+            return Ok(noise_variance / len as f64);
+        }
+        for (band, spectrum) in self.band.iter_mut().zip(&self.spectra.chains) {
+            band.iter_mut().zip(&self.bins).for_each(|(out, &bin)| *out = spectrum[bin]);
+        }
+        let independent_share = self.independent_share * duty(history, start, len);
+        let whole = self.whole.find(&self.band, 0..self.bins.len(), independent_share);
+        let part = self
+            .strongest_part()
+            .and_then(|bins| self.part.find(&self.band, bins, independent_share));
+        // A narrow signal stands out better alone, unless it is only a spur on a wide one.
+        let (signal, component) = match (whole, part) {
+            (Some(whole), Some(part)) if part.energy < 0.5 * whole.energy => (whole, &self.whole),
+            (_, Some(part)) => (part, &self.part),
+            (Some(whole), None) => (whole, &self.whole),
+            (None, None) if self.listening.sweep_len == 1 => return Err(Miss::Silent),
+            // Behind shifters, a beam that hears nothing says where the source is not.
+            (None, None) => return Ok(self.observe_nothing(independent_share, values)),
+        };
+        if self.listening.sweep_len == 1
+            && !self.last[beam].admits(&component.direction, signal.energy)
+        {
+            return Err(Miss::Silent);
+        }
+        let scale = if self.listening.keeps_phase {
+            // There is no path gain to know, so the values are made to have one of 1.
+            Complex64::from_polar(
+                (self.listening.chains as f64).sqrt(),
+                -component.direction[0].arg(),
+            )
+        } else {
+            (whole.map_or(signal.energy, |whole| whole.energy.max(signal.energy)) / len as f64)
+                .sqrt()
+                .into()
+        };
+        values.extend(component.direction.iter().map(|value| value * scale));
+        // Behind shifters the level tells the direction too, and a signal's level is never steady.
+        let level_variance = if self.listening.sweep_len > 1 { LEVEL_VARIANCE } else { 0.0 };
+        Ok((signal.direction_variance + level_variance) * scale.norm_sqr())
     }
 
     /// One chain learns its floor from a whole sweep first.
@@ -199,143 +186,6 @@ fn duty(history: &History, start: i64, len: usize) -> f64 {
     let (sum, squares) = energies
         .fold((0.0, 0.0), |(sum, squares), energy| (sum + energy, squares + energy * energy));
     sum * sum / (squares * len.div_ceil(piece_len) as f64)
-}
-
-#[derive(Clone, Copy)]
-struct Signal {
-    /// Over all chains and bins.
-    energy: f64,
-    /// The noise in each entry of its unit direction.
-    direction_variance: f64,
-}
-
-/// The strongest thing that the chains share, by power iteration.
-struct Component {
-    /// A unit vector: the signal's amplitude on each chain.
-    direction: Vec<Complex64>,
-    /// One over each chain's root energy, so that a noisy chain is no signal.
-    scales: Vec<f64>,
-    waveform: Vec<Complex32>,
-    residue: Vec<f32>,
-}
-
-impl Component {
-    const ITERATIONS: usize = 12;
-    /// The threshold above the largest eigenvalue of noise, in Tracy–Widom units.
-    const MARGIN: f64 = 3.0;
-
-    fn new(chains: usize, bins: usize) -> Self {
-        let direction = vec![Complex64::ZERO; chains];
-        Self {
-            direction,
-            scales: vec![0.0; chains],
-            waveform: vec![Complex32::ZERO; bins],
-            residue: vec![0.0; bins],
-        }
-    }
-
-    fn find(
-        &mut self,
-        band: &[Vec<Complex32>],
-        bins: Range<usize>,
-        independent_share: f64,
-    ) -> Option<Signal> {
-        let chains = || band.iter().map(|chain| &chain[bins.clone()]);
-        let mut total = 0.0;
-        for (scale, chain) in self.scales.iter_mut().zip(chains()) {
-            let energy = f64::from(kernels::energy(chain));
-            *scale = if energy > 1e-30 { energy.sqrt().recip() } else { 0.0 };
-            total += energy;
-        }
-        let live = self.scales.iter().filter(|&&scale| scale > 0.0).count() as f64;
-        if live < 2.0 {
-            return None;
-        }
-        let eigenvalue = self.iterate(chains(), bins.len());
-        let n = (self.independent_bins(chains(), bins.len(), live) * independent_share).max(2.0);
-        let edge = 1.0 + (live / n).sqrt();
-        let spread = edge * (n.sqrt().recip() + live.sqrt().recip()).cbrt() / n.sqrt();
-        // A few bins can never show a larger eigenvalue than K, but noise leaves more than this.
-        let ceiling = live - (live - 1.0) * (-16.0 / ((live - 1.0) * (n - 1.0))).exp() / 2.0;
-        if eigenvalue < (edge * edge + Self::MARGIN * spread).min(ceiling) {
-            return None;
-        }
-        let noise = ((live - eigenvalue) / (live - 1.0)).max(1e-6);
-        let signal = eigenvalue - noise;
-        for (value, &scale) in self.direction.iter_mut().zip(&self.scales) {
-            *value = if scale > 0.0 { *value / scale } else { Complex64::ZERO };
-        }
-        normalise(&mut self.direction);
-        Some(Signal {
-            energy: total * signal / live,
-            direction_variance: noise * eigenvalue / (n * signal * signal),
-        })
-    }
-
-    /// Gives the largest eigenvalue of the correlation matrix, and leaves its vector and waveform.
-    fn iterate<'a>(
-        &mut self,
-        chains: impl Iterator<Item = &'a [Complex32]> + Clone,
-        len: usize,
-    ) -> f64 {
-        // Any direction overlaps this start: its entries are unequal, and their phases a chirp.
-        for (index, value) in self.direction.iter_mut().enumerate() {
-            *value = Complex64::from_polar(
-                if index == 0 { 2.0 } else { 1.0 },
-                2.4 * (index * index) as f64,
-            );
-        }
-        normalise(&mut self.direction);
-        let (waveform, mut eigenvalue) = (&mut self.waveform[..len], 0.0);
-        for _ in 0..Self::ITERATIONS {
-            let weights = self
-                .direction
-                .iter()
-                .zip(&self.scales)
-                .map(|(value, scale)| narrow(value.conj() * scale));
-            kernels::combine(waveform, weights.zip(chains.clone()));
-            for ((value, scale), chain) in
-                self.direction.iter_mut().zip(&self.scales).zip(chains.clone())
-            {
-                *value = widen(kernels::correlate(chain, waveform)) * scale;
-            }
-            eigenvalue = normalise(&mut self.direction);
-            if eigenvalue < f64::from(kernels::energy(waveform)) * (1.0 + 1e-6) {
-                break;
-            }
-        }
-        eigenvalue
-    }
-
-    /// How many bins the noise really fills, judged from what the waveform leaves.
-    fn independent_bins<'a>(
-        &mut self,
-        chains: impl Iterator<Item = &'a [Complex32]>,
-        len: usize,
-        live: f64,
-    ) -> f64 {
-        let residue = &mut self.residue[..len];
-        residue.fill(0.0);
-        chains
-            .zip(&self.scales)
-            .for_each(|(chain, scale)| kernels::add_power(residue, chain, (scale * scale) as f32));
-        kernels::add_power(residue, &self.waveform[..len], -1.0);
-        filled_bins(residue, live - 1.0)
-    }
-}
-
-/// Gives the norm that it had.
-fn normalise(vector: &mut [Complex64]) -> f64 {
-    let norm = vector.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
-    vector.iter_mut().for_each(|value| *value /= norm.max(f64::MIN_POSITIVE));
-    norm
-}
-
-/// The number of equal bins that would vary as these do, each a sum of `terms` squares.
-fn filled_bins(power: &[f32], terms: f64) -> f64 {
-    let sum: f64 = power.iter().map(|&power| f64::from(power)).sum();
-    let squares: f64 = power.iter().map(|&power| f64::from(power).powi(2)).sum();
-    ((1.0 + 1.0 / terms) * sum * sum / squares).min(power.len() as f64)
 }
 
 /// Keeps a weaker signal from another direction out of the pauses between bursts.

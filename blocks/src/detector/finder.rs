@@ -5,9 +5,10 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::Complex64;
 
-use super::any::AnyFinder;
+use super::any::AnyMeter;
+use super::blockwise::Blockwise;
 use super::sequence::SequenceFinder;
-use super::tone::ToneFinder;
+use super::tone::ToneMeter;
 use crate::dsp::History;
 use crate::{Pilot, Waveform};
 
@@ -48,10 +49,11 @@ pub(crate) struct Listening {
 }
 
 pub(crate) fn finder(pilot: &Pilot, listening: Listening) -> Box<dyn Finder> {
+    let (period, beams) = (pilot.period, listening.beams);
     match &pilot.waveform {
         Waveform::Sequence(sequence) => Box::new(SequenceFinder::new(sequence, pilot, listening)),
-        Waveform::Tone => Box::new(ToneFinder::new(pilot, listening)),
-        Waveform::Any => Box::new(AnyFinder::new(pilot, listening)),
+        Waveform::Tone => Box::new(Blockwise::new(ToneMeter::new(pilot, listening), period, beams)),
+        Waveform::Any => Box::new(Blockwise::new(AnyMeter::new(pilot, listening), period, beams)),
     }
 }
 
@@ -74,18 +76,8 @@ pub(crate) struct SlotGrid {
 }
 
 impl SlotGrid {
-    /// Slots that follow each other from sample 0.
-    pub fn back_to_back(period: usize) -> Self {
-        Self { next: 0, start: 0.0, period: period as f64 }
-    }
-
     pub fn start_of(&self, slot: u64) -> i64 {
         (self.start + (slot - self.next) as f64 * self.period).round() as i64
-    }
-
-    /// The whole of the next slot.
-    pub fn next_span(&self) -> Range<i64> {
-        self.start_of(self.next)..self.start_of(self.next + 1)
     }
 
     /// How many of the coming slots start before `sample`.
@@ -96,12 +88,5 @@ impl SlotGrid {
     pub fn advance(&mut self, slots: u64) {
         self.next += slots;
         self.start += slots as f64 * self.period;
-    }
-
-    /// Moves past the next slot, which gave `noise_variance`.
-    pub fn conclude(&mut self, noise_variance: Result<f64, Miss>) -> Finding {
-        let finding = Finding { slot: self.next, sample: self.start_of(self.next), noise_variance };
-        self.advance(1);
-        finding
     }
 }

@@ -1,6 +1,8 @@
 //! The pilot detector: samples in, observations out.
 
 mod any;
+mod blockwise;
+mod component;
 mod evidence;
 mod finder;
 mod floor;

@@ -6,8 +6,9 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::{Complex32, Complex64};
 
+use super::blockwise::Meter;
 use super::evidence::{DETECTION, Evidence, tail_inflation};
-use super::finder::{Finder, Finding, Listening, SlotGrid};
+use super::finder::Listening;
 use super::floor::Floor;
 use super::spectra::Spectra;
 use crate::Pilot;
@@ -16,10 +17,9 @@ use crate::dsp::{History, best_by, bin_frequency, hann, kernels, oscillator, pha
 /// The evidence at which the tone steers the frequency.
 const HEARD: f32 = 3.0;
 
-pub(super) struct ToneFinder {
+pub(super) struct ToneMeter {
     pilot: Pilot,
     listening: Listening,
-    slots: SlotGrid,
     spectra: Spectra,
     floor: Floor,
     evidence: Evidence,
@@ -45,7 +45,7 @@ struct Tone {
     unheard_slots: usize,
 }
 
-impl ToneFinder {
+impl ToneMeter {
     pub fn new(pilot: &Pilot, listening: Listening) -> Self {
         let len = pilot.period;
         // The window spreads a leak at 0 Hz into the bins next to it.
@@ -54,7 +54,6 @@ impl ToneFinder {
         Self {
             pilot: pilot.clone(),
             listening,
-            slots: SlotGrid::back_to_back(len),
             spectra: Spectra::new(listening.chains, hann(len)),
             floor: Floor::new(len, listening.chains),
             evidence: Evidence::new(listening.chains, listening.sweep_len),
@@ -68,33 +67,6 @@ impl ToneFinder {
             window: hann(len),
             template: vec![Complex32::ZERO; len],
         }
-    }
-
-    fn measure(&mut self, history: &History, values: &mut Vec<Complex64>) -> Result<f64, Miss> {
-        let start = self.slots.next_span().start;
-        if !self.spectra.load(history, start) {
-            return Err(Miss::Silent);
-        }
-        self.floor.update(&self.spectra.power);
-        let beam = (self.slots.next % self.tones.len() as u64) as usize;
-        let inflation = self.inflation();
-        if !(self.listening.keeps_phase && self.has_found) {
-            self.search(beam, inflation);
-        }
-        let mut tone = self.tones[beam].ok_or(Miss::Silent)?;
-
-        let first_value = values.len();
-        let (noise_variance, error_bins) = self.correlate(history, start, tone.frequency, values);
-        let chains = self.listening.chains as f64;
-        let z = values[first_value..].iter().map(Complex64::norm_sqr).sum::<f64>() / noise_variance;
-        let is_heard = self.evidence.discount(inflation)(z as f32) > HEARD;
-        tone.unheard_slots = if is_heard { 0 } else { tone.unheard_slots + 1 };
-        if is_heard && !self.listening.keeps_phase {
-            tone.correct(error_bins, 0.4 * z / (z - chains).powi(2), self.pilot.period);
-        }
-        self.tones[beam] = Some(tone);
-        // Without the tone, interference from one direction must not pass for it.
-        Ok(if is_heard { noise_variance } else { noise_variance * f64::from(inflation) })
     }
 
     /// The tail of the noise's summed power grows with what the chains share, and with any
@@ -121,9 +93,8 @@ impl ToneFinder {
         let (len, power) = (self.pilot.period, &self.spectra.power);
         let neighbours = |bin: usize| [power[(bin + len - 1) % len], power[(bin + 1) % len]];
         let is_peak = |bin: usize| neighbours(bin).iter().all(|&beside| power[bin] >= beside);
-        let evidence_at = |bin: usize| {
-            self.evidence.discount(inflation)(power[bin] / self.floor.ceiling_at(bin))
-        };
+        let evidence_at =
+            |bin: usize| self.evidence.discount(inflation)(power[bin] / self.floor.ceiling_at(bin));
         for &bin in &self.bins {
             self.sums[bin] = (self.sums[bin] + evidence_at(bin)).clamp(0.0, 2.0 * DETECTION);
         }
@@ -238,22 +209,36 @@ impl Tone {
     }
 }
 
-impl Finder for ToneFinder {
-    fn wanted(&self) -> Range<i64> {
-        self.slots.next_span()
-    }
+impl Meter for ToneMeter {
+    fn measure(
+        &mut self,
+        history: &History,
+        start: i64,
+        beam: usize,
+        values: &mut Vec<Complex64>,
+    ) -> Result<f64, Miss> {
+        if !self.spectra.load(history, start) {
+            return Err(Miss::Silent);
+        }
+        self.floor.update(&self.spectra.power);
+        let inflation = self.inflation();
+        if !(self.listening.keeps_phase && self.has_found) {
+            self.search(beam, inflation);
+        }
+        let mut tone = self.tones[beam].ok_or(Miss::Silent)?;
 
-    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
-        let noise_variance = self.measure(history, values);
-        Some(self.slots.conclude(noise_variance))
-    }
-
-    fn skip_to(&mut self, sample: i64, _is_exact: bool) {
-        self.slots.advance(self.slots.slots_before(sample));
-    }
-
-    fn slots(&self) -> Option<SlotGrid> {
-        Some(self.slots)
+        let first_value = values.len();
+        let (noise_variance, error_bins) = self.correlate(history, start, tone.frequency, values);
+        let chains = self.listening.chains as f64;
+        let z = values[first_value..].iter().map(Complex64::norm_sqr).sum::<f64>() / noise_variance;
+        let is_heard = self.evidence.discount(inflation)(z as f32) > HEARD;
+        tone.unheard_slots = if is_heard { 0 } else { tone.unheard_slots + 1 };
+        if is_heard && !self.listening.keeps_phase {
+            tone.correct(error_bins, 0.4 * z / (z - chains).powi(2), self.pilot.period);
+        }
+        self.tones[beam] = Some(tone);
+        // Without the tone, interference from one direction must not pass for it.
+        Ok(if is_heard { noise_variance } else { noise_variance * f64::from(inflation) })
     }
 
     fn has_found(&self) -> bool {

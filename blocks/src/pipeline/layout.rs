@@ -80,8 +80,8 @@ impl Layout {
                 0
             }
         };
-        let usual =
-            (BATCH_BYTES / (channels * SAMPLE_BYTES)).clamp(64, if is_live { 1024 } else { 16_384 });
+        let usual = (BATCH_BYTES / (channels * SAMPLE_BYTES))
+            .clamp(64, if is_live { 1024 } else { 16_384 });
         let batch_samples = pipeline.batch_samples.unwrap_or(usual).max(1);
         Ok(Self {
             shifters,

@@ -20,7 +20,8 @@ pub(crate) struct CompressedSensing {
     pilots: usize,
     grid: Grid,
     /// Σ conj(g)·y and Σ |g|² for each direction, with g = wᴴa(x).
-    sums: Vec<(Complex64, f64)>,
+    correlations: Vec<Complex64>,
+    energies: Vec<f64>,
     weights: Vec<Complex64>,
     bearing: Bearing,
 }
@@ -33,7 +34,8 @@ impl CompressedSensing {
             random: Xoshiro256PlusPlus::seed_from_u64(config.seed),
             window: VecDeque::new(),
             pilots: 0,
-            sums: vec![(Complex64::ZERO, 0.0); grid.len()],
+            correlations: vec![Complex64::ZERO; grid.len()],
+            energies: vec![0.0; grid.len()],
             grid,
             weights: Vec::new(),
             bearing: Bearing { sine: 0.0, std_sine: 1.0 },
@@ -44,10 +46,26 @@ impl CompressedSensing {
     fn accumulate(&mut self, probe: &Steering, y: Complex64, sign: f64) {
         self.weights.clear();
         self.weights.extend(self.config.rig.weights(probe));
-        for (sum, response) in self.sums.iter_mut().zip(self.grid.transform(&self.weights)) {
-            sum.0 += response * (y * sign);
-            sum.1 += response.norm_sqr() * sign;
+        let (responses, y) = (self.grid.transform(&self.weights), y * sign);
+        self.correlations.iter_mut().zip(responses).for_each(|(sum, g)| *sum += g * y);
+        self.energies.iter_mut().zip(responses).for_each(|(sum, g)| *sum += g.norm_sqr() * sign);
+    }
+
+    /// The visible direction with the highest |Σ conj(g)·y|²/Σ |g|².
+    fn best_index(&self) -> usize {
+        let mut best = (0, -1.0);
+        for (index, (correlation, energy)) in
+            self.correlations.iter().zip(&self.energies).enumerate()
+        {
+            // Most are no better, which shows without a division.
+            if correlation.norm_sqr() > best.1 * energy && self.grid.is_visible(index) {
+                let score = correlation.norm_sqr() / energy.max(1e-6);
+                if score > best.1 {
+                    best = (index, score);
+                }
+            }
         }
+        best.0
     }
 }
 
@@ -55,7 +73,8 @@ impl Follower for CompressedSensing {
     fn start(&mut self, sine: f64) {
         self.window.clear();
         self.pilots = 0;
-        self.sums.fill((Complex64::ZERO, 0.0));
+        self.correlations.fill(Complex64::ZERO);
+        self.energies.fill(0.0);
         self.bearing = Bearing { sine, std_sine: self.config.rig.beamwidth() / 4.0 };
     }
 
@@ -81,8 +100,7 @@ impl Follower for CompressedSensing {
             }
         }
         if self.pilots >= window_len {
-            let best =
-                self.grid.best_index(|i| self.sums[i].0.norm_sqr() / self.sums[i].1.max(1e-6));
+            let best = self.best_index();
             // M random probes collect as much energy as one pilot on M chains.
             let variance = bounds::digital_sine_variance(&rig, snr) * rig.elements() as f64
                 / self.pilots as f64;

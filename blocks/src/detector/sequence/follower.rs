@@ -227,7 +227,7 @@ impl Follower {
     /// and then one now and then.
     fn leave_alias(&mut self, history: &History, look: &Look) {
         self.clear_pilots += 1;
-        let is_due = self.clear_pilots <= 64 || self.clear_pilots % 61 == 0;
+        let is_due = self.clear_pilots <= 64 || self.clear_pilots.is_multiple_of(61);
         let Some(alias_turns) = self.alias_turns.filter(|_| is_due) else { return };
         let (delay, turns) = (self.slots().start - look.start as f64, self.carrier().turns);
         for (side, lag) in [-1, 1].into_iter().enumerate() {
