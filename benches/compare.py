@@ -6,6 +6,7 @@ Arguments: the binary, a scratch folder, and optionally the parts to run.
 import json
 import os
 import resource
+import socket
 import statistics
 import subprocess
 import sys
@@ -128,15 +129,18 @@ def beams() -> None:
 
 
 def live() -> None:
-    for channels in [4, 8]:
-        radio = f"{RADIO},channels={channels} --rate 1M --weights udp://127.0.0.1:9"
-        command = f"/usr/bin/time -o memory -f %M {BINARY} live {radio} --pilots 5000"
-        latency = json.loads(run(f"{command} --summary -"))["latency_us"]
+    listener = socket.socket(type=socket.SOCK_DGRAM)
+    listener.bind(("127.0.0.1", 0))
+    weights = f"--weights udp://127.0.0.1:{listener.getsockname()[1]}"
+    command = f"/usr/bin/time -o memory -f %M {BINARY} live {RADIO},channels={CHANNELS}"
+    for threads in ["auto", "single"]:
+        flags = f"--rate 1M --pilots 5000 {weights} --threads {threads} --summary -"
+        latency = json.loads(run(f"{command} {flags}"))["latency_us"]
         print(
-            f"{f'{channels} channels at 1 MS/s':30}{latency['p50']:7.1f} us median"
+            f"{'--threads ' + threads:30}{latency['p50']:7.1f} us median"
             f"{latency['p99']:7.1f} us p99{int(Path('memory').read_text()) / 1e3:5.0f} MB"
         )
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+before = resource.getrusage(resource.RUSAGE_CHILDREN)
     elapsed_s = summary(f"live {RADIO} --rate 20k --pilots 100")["elapsed_s"]
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     busy_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

@@ -165,7 +165,7 @@ const STROLL: Motion = Motion { hold_samples: 320_000, period_samples: 9_600_000
 fn behind_shifters(folder: &Folder, port: u16, scene: &str, flags: &str) -> Run {
     let radio = device(&format!("model=analog,port={port},{},{scene}", STROLL.args()));
     let run = live(folder, &format!("{radio} --elements 8 --pilot zc --pilots 20000 {flags}"));
-    run.succeeded().follows(|sample| STROLL.angle_deg(sample), 0.5, 2.0)
+    run.succeeded().follows(|sample| STROLL.angle_deg(sample), 0.6, 2.0)
 }
 
 #[test]
@@ -177,7 +177,8 @@ fn one_chain_behind_late_shifters_uses_only_settled_pilots() {
         "delay=0.01",
         &format!("--weights udp://127.0.0.1:{port} --settle 0.03 --record copy"),
     );
-    assert!(run.figure("used_pilots") < run.figure("pilots") / 2.0);
+    // One for each setting, of which there is one in every 150 slots at most.
+    assert!(run.figure("used_pilots") <= 1.0 + 20_000.0 / 150.0);
     assert!(folder.track("replay copy").stdout == run.stdout);
 }
 

@@ -54,7 +54,7 @@ fn run_on_virtual_radio(folder: &Folder, flowgraph: &str) {
     let (length, root, period) =
         (number("pilot-length", 31), number("pilot-root", 1), number("pilot-period", 64));
     let scene = format!(
-        "driver=virtual,buffer=60,angle0={},length={length},root={root},period={period}",
+        "driver=virtual,buffer=60,snr_db=25,angle0={},length={length},root={root},period={period}",
         number("calibrate-at", 0)
     );
     let mut flags = format!("run virtual.toml --rate 400k --pilots {}", 200_000 / period);
@@ -69,6 +69,9 @@ fn run_on_virtual_radio(folder: &Folder, flowgraph: &str) {
         );
     } else {
         flags += &format!(" --device {scene},channels={channels}");
+    }
+    if key("calibrate-at").is_some() {
+        flags += " --calibrate-pilots 15";
     }
     folder.write("virtual.toml", flowgraph);
     let mut command = Command::new(BINARY);

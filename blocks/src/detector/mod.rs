@@ -78,6 +78,8 @@ impl Detector {
             watch: ChannelWatch::new(setup.channels, setup.separate_devices),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
+            uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),
+            used_setting: None,
             beams: listening.beams as u64,
             length: pilot.length() as i64,
             period: pilot.period as i64,
@@ -143,6 +145,11 @@ struct Stage {
     watch: ChannelWatch,
     is_digital: bool,
     watches_pilots: bool,
+    /// Real shifters hold a probe until the next has come round the loop. A tracker would take the
+    /// pilots in between for new tries, and a probe into a null for a run of misses.
+    uses_settings_once: bool,
+    /// The sample at which the setting that was last used took effect.
+    used_setting: Option<i64>,
     beams: u64,
     length: i64,
     period: i64,
@@ -238,10 +245,15 @@ impl Stage {
         let Intake { history, marks, .. } = &self.intake;
         let end = sample + self.length;
         let is_held = sample >= history.start() && end <= history.end();
+        let setting =
+            marks.probe_over(sample..end).filter(|(since, _)| self.used_setting != Some(*since));
+        if self.uses_settings_once && noise_variance.is_ok() {
+            self.used_setting = setting.map(|(since, _)| since).or(self.used_setting);
+        }
         let probe = if self.is_digital {
             Some(None)
         } else {
-            marks.probe_over(sample..end).map(|(_, probe)| Some(probe.clone()))
+            setting.map(|(_, probe)| Some(probe.clone()))
         };
         let heard = match (noise_variance, probe) {
             (Ok(noise_variance), Some(probe)) => {
