@@ -140,7 +140,7 @@ def live() -> None:
             f"{'--threads ' + threads:30}{latency['p50']:7.1f} us median"
             f"{latency['p99']:7.1f} us p99{int(Path('memory').read_text()) / 1e3:5.0f} MB"
         )
-before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
     elapsed_s = summary(f"live {RADIO} --rate 20k --pilots 100")["elapsed_s"]
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     busy_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
