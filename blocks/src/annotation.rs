@@ -24,6 +24,8 @@ pub(crate) struct Annotation {
     probe_phase_deg: Option<Arc<[f64]>>,
     #[serde(rename = "beamtrack:settling", skip_serializing_if = "std::ops::Not::not")]
     settling: bool,
+    #[serde(rename = "beamtrack:gap_is_estimated", skip_serializing_if = "std::ops::Not::not")]
+    pub gap_is_estimated: bool,
 }
 
 impl Annotation {
@@ -42,6 +44,11 @@ impl Annotation {
             Fact::CalibratingUntil(_) | Fact::LeftOut(_) => {}
         }
         annotation
+    }
+
+    /// For the first sample after a gap whose length is not known exactly.
+    pub fn after_estimated_gap(sample_start: u64) -> Self {
+        Self { sample_start, gap_is_estimated: true, ..Self::default() }
     }
 
     /// Nothing, for another program's annotation.

@@ -72,9 +72,14 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
         _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
         _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),
+        _ if summary.used_pilots > 0 && setup.options.shifters.settle.is_some() => format!(
+            "{} settings of the shifters were heard through, but no direction stood out; raise --settle, check that the \
+             shifters obey --weights in the order of the elements, or run for longer",
+            summary.used_pilots
+        ),
         Waveform::Sequence(_) if summary.pilots == 0 => format!(
             "no pilot was found in {} samples; check that the transmitter is on, and that --pilot-length, --pilot-root, \
-             --pilot-period and --rate match it, or try --pilot any",
+             --pilot-period and --rate match it, or try --inverted-spectrum or --pilot any",
             summary.samples
         ),
         Waveform::Tone if summary.used_pilots == 0 => {
@@ -85,7 +90,8 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
             .into(),
         _ => format!(
             "{} pilots were measured, but no direction stood out; the signal may be too weak or too short, or the channels \
-             out of order (--channels) or not calibrated (--calibrate-at)",
+             out of order (--channels) or not calibrated (--calibrate-at), \
+             or several transmitters may take turns (--beams)",
             summary.used_pilots
         ),
     };

@@ -20,6 +20,9 @@ pub struct CalibrationFile {
     pub frequency_hz: Option<f64>,
     /// What the delays are samples of.
     pub rate_hz: Option<f64>,
+    /// The source's number for each of `channels`. Without them, they are the run's, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub measured_channels: Vec<usize>,
     /// Added to what each element's shifter is told.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub element_phase_offsets_deg: Vec<f64>,
@@ -33,6 +36,7 @@ impl CalibrationFile {
             format_version: FORMAT_VERSION,
             frequency_hz,
             rate_hz,
+            measured_channels: Vec::new(),
             element_phase_offsets_deg: Vec::new(),
             channels: Vec::new(),
         }
@@ -67,6 +71,10 @@ impl CalibrationFile {
         ensure!(
             !(self.channels.is_empty() && self.element_phase_offsets_deg.is_empty()),
             "it has no [[channel]] and no element_phase_offsets_deg"
+        );
+        ensure!(
+            [0, self.channels.len()].contains(&self.measured_channels.len()),
+            "measured_channels must have a number for each [[channel]]"
         );
         for (index, channel) in self.channels.iter().enumerate() {
             ensure!(

@@ -20,6 +20,8 @@ const PREFIX: &str = "beamtrack:";
 pub struct Extension {
     pub elements: Option<usize>,
     pub spacing_wavelengths: Option<f64>,
+    /// Where it was given as a length, which then follows a corrected frequency.
+    pub spacing_m: Option<f64>,
     chains: Option<usize>,
     phase_bits: Option<u32>,
     loop_delay: Option<u32>,
@@ -38,6 +40,7 @@ pub struct Extension {
     pub separate_devices: bool,
     /// Whether Q is zero because the source had none.
     pub real_valued: bool,
+    pub inversion_undone: bool,
     calibrate_at_deg: Option<f64>,
     calibrate_pilots: Option<u64>,
     pub calibration: Option<CalibrationFile>,
@@ -122,6 +125,16 @@ impl Extension {
             default_to(&mut tracking.track_elements, self.track_elements);
         }
         if calibration.calibration.is_none() && !calibration.coherent {
+            if let (None, Some(_), Some(angle_deg)) = (
+                calibration.calibrate_at,
+                &calibration.channels,
+                self.calibrate_at_deg.filter(|&deg| deg != 0.0),
+            ) {
+                tracing::warn!(
+                    "the recording was calibrated at {angle_deg}°, which is taken to hold for these --channels; if they mirror the array, give --calibrate-at {}",
+                    -angle_deg
+                );
+            }
             default_to(&mut calibration.calibrate_at, self.calibrate_at_deg);
             default_to(&mut calibration.calibrate_pilots, self.calibrate_pilots);
         }
@@ -147,9 +160,12 @@ impl Extension {
         let RunOptions { array, shifters, detector, tracking, .. } = &setup.options;
         Self {
             elements: array.elements,
-            spacing_wavelengths: array.spacing.and_then(|spacing| {
-                if let Spacing::Wavelengths(s) = spacing { Some(s) } else { None }
-            }),
+            spacing_wavelengths: array.spacing.map(|_| setup.rig.spacing_wavelengths()),
+            spacing_m: if let Some(Spacing::Metres(metres)) = array.spacing {
+                Some(metres)
+            } else {
+                None
+            },
             chains: shifters.chains,
             phase_bits: shifters.phase_bits,
             loop_delay: shifters.loop_delay,
@@ -166,6 +182,7 @@ impl Extension {
             simulated: setup.origin.has_truth,
             separate_devices: setup.origin.separate_devices,
             real_valued: setup.origin.real_valued,
+            inversion_undone: setup.origin.spectrum_was_inverted,
             calibrate_at_deg: setup.calibration.calibrate_at,
             calibrate_pilots: setup.calibration.calibrate_pilots,
             calibration: setup.origin.calibration.clone(),

@@ -66,6 +66,13 @@ pub fn read(
     let command =
         command.ok_or_else(|| usage!("{place}: the command is one of {choices}, not '{name}'"))?;
 
+    if let Some(stray) =
+        flags.first().map(|flag| flag.to_string_lossy()).filter(|flag| !flag.starts_with('-'))
+    {
+        return Err(usage!(
+            "run takes one flowgraph; to replay another file with it, give --set files={stray}"
+        ));
+    }
     let (mut arguments, mut files) = (vec!["beamtrack".into(), name.into()], vec!["--".into()]);
     for entry in &entries {
         let arg = entry.arg(command)?;

@@ -1,7 +1,7 @@
 //! Whether the channels are calibrated, and by what.
 
-use anyhow::ensure;
-use beamtrack_blocks::{Calibration, ChannelError};
+use anyhow::{Context, ensure};
+use beamtrack_blocks::{Calibration, ChannelError, Pilot};
 use beamtrack_tracking::Rig;
 use tracing::{info, warn};
 
@@ -29,7 +29,7 @@ pub fn resolve(
     options: &mut ChannelOptions,
     origin: &mut Origin,
     run: &RunOptions,
-    (rig, beams): (&Rig, usize),
+    (rig, pilot, beams): (&Rig, &Pilot, usize),
 ) -> anyhow::Result<()> {
     let Some(channels) = origin.channels else { return Ok(()) };
     if let Some(path) = &options.calibration {
@@ -39,6 +39,7 @@ pub fn resolve(
         if options.calibrate_at.is_some() {
             file.channels.clear();
         }
+        select(file, &channel_numbers(options, channels))?;
         adapt(file, run, rig, channels)?;
     }
     origin
@@ -54,6 +55,11 @@ pub fn resolve(
             beams == 1,
             "--calibrate-at needs a single transmitter; calibrate with one and --save-calibration, then use --calibration with --beams"
         );
+        if origin.separate_devices && channels == 2 && pilot.period.is_power_of_two() {
+            warn!(
+                "if one of two devices silently loses whole pilot periods, that looks like a move; a prime --pilot-period, such as 4093, makes it show"
+            );
+        }
         options.calibrate_pilots.get_or_insert(DEFAULT_PILOTS);
         return Ok(());
     }
@@ -76,6 +82,24 @@ pub fn resolve(
             "assuming that the channels are in phase, as there is no calibration (--calibrate-at)"
         );
     }
+    Ok(())
+}
+
+fn channel_numbers(options: &ChannelOptions, channels: usize) -> Vec<usize> {
+    options.channels.clone().unwrap_or_else(|| (0..channels).collect())
+}
+
+/// Leaves the entries of the channels with these numbers, in their order.
+fn select(file: &mut CalibrationFile, numbers: &[usize]) -> anyhow::Result<()> {
+    let measured = std::mem::take(&mut file.measured_channels);
+    if measured.is_empty() || file.channels.is_empty() {
+        return Ok(());
+    }
+    let entry = |number: &usize| {
+        let place = measured.iter().position(|measured| measured == number);
+        place.map(|place| file.channels[place]).with_context(|| format!("the calibration is for channels {measured:?}, and this run uses channel {number}; choose those with --channels, or calibrate again"))
+    };
+    file.channels = numbers.iter().map(entry).collect::<anyhow::Result<_>>()?;
     Ok(())
 }
 
@@ -131,9 +155,10 @@ pub fn stage(setup: &Setup) -> Option<Calibration> {
         .iter()
         .flat_map(|old| old.element_phase_offsets_deg.clone())
         .collect();
+    file.measured_channels = channel_numbers(options, setup.channels);
     let path = options.save_calibration.clone();
     let on_done = move |channels: &[ChannelError]| {
-        let describe = |(index, error): (usize, &ChannelError)| match error.unused {
+        let describe = |(index, error): (&usize, &ChannelError)| match error.unused {
             true => format!("\n  channel {index}: left out"),
             false => format!(
                 "\n  channel {index}: {:+.1} dB, {:+.1}°, {:+} samples",
@@ -142,7 +167,7 @@ pub fn stage(setup: &Setup) -> Option<Calibration> {
         };
         info!(
             "calibrated at {angle_deg}°{}",
-            channels.iter().enumerate().take(16).map(describe).collect::<String>()
+            file.measured_channels.iter().zip(channels).take(16).map(describe).collect::<String>()
         );
         file.channels = channels.to_vec();
         path.map_or(Ok(()), |path| file.write(&path))

@@ -4,6 +4,8 @@ use crate::usage::require;
 
 pub const ELEMENTS: u64 = beamtrack_tracking::Rig::MAX_ELEMENTS as u64;
 pub const BEAMS: u64 = 1 << 16;
+/// Each of its trackers keeps sums for 1024 directions.
+pub const COMPRESSED_SENSING_BEAMS: u64 = 1 << 13;
 pub const SHORTEST_PILOT: u64 = 4;
 /// Of `tone` and `any`, which need a spectrum.
 pub const SHORTEST_BLOCK: u64 = 16;

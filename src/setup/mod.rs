@@ -12,7 +12,7 @@ mod tracking;
 use std::path::PathBuf;
 
 use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading};
-use beamtrack_tracking::{Rig, TrackerConfig};
+use beamtrack_tracking::{Rig, TrackerConfig, TrackerKind};
 use num_complex::Complex64;
 
 use crate::files::calibration::CalibrationFile;
@@ -30,6 +30,8 @@ pub struct Origin {
     pub has_truth: bool,
     pub real_valued: bool,
     pub separate_devices: bool,
+    /// And has been put right by the time that the samples are recorded.
+    pub spectrum_was_inverted: bool,
     pub path_gain: Option<Complex64>,
     pub calibration: Option<CalibrationFile>,
     pub samples: Option<u64>,
@@ -83,8 +85,16 @@ impl Setup {
             [options.runtime.batch.unwrap_or(1), channels],
             limits::BATCH_SAMPLES,
         )?;
+        if options.tracking.tracker == Some(TrackerKind::CompressedSensing) {
+            limits::check(
+                "--beams for compressed-sensing",
+                beams,
+                1,
+                limits::COMPRESSED_SENSING_BEAMS,
+            )?;
+        }
         let tracker_config = tracking::resolve(&mut options.tracking, rig, &pilot, &origin)?;
-        calibration::resolve(&mut calibration, &mut origin, &options, (&data_rig, beams))?;
+        calibration::resolve(&mut calibration, &mut origin, &options, (&data_rig, &pilot, beams))?;
         Ok(Self {
             options,
             calibration,

@@ -64,9 +64,11 @@ impl Targets {
                 "{flag} {name} is an input of this run, and would be overwritten; choose another name"
             );
             ensure!(!path.is_dir(), "{flag} {name} is a folder; name a file");
-            let is_recording = path.extension().is_some_and(|extension| {
-                extension.to_string_lossy().to_lowercase().starts_with("sigmf")
-            });
+            let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+            let is_iq = ["wav", "npy", "iqf"].contains(&extension.as_str())
+                || extension.parse::<SampleFormat>().is_ok();
+            // `--out *.cf32` is a slip, and not a wish to lose a capture.
+            let is_recording = extension.starts_with("sigmf") || (is_iq && *flag != "--beam-out");
             ensure!(
                 replaces_recordings || !(is_recording && path.exists()),
                 "{flag}: the recording {name} exists; choose another name, or replace it with --force"
@@ -155,6 +157,11 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
         let is_json = path.extension().is_some_and(|extension| {
             extension.eq_ignore_ascii_case("jsonl") || extension.eq_ignore_ascii_case("ndjson")
         });
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+            tracing::warn!(
+                "--out {name} is written as CSV; for JSON Lines, end the name in .jsonl"
+            );
+        }
         let format = if is_json { TrackFormat::JsonLines } else { TrackFormat::Csv };
         pipeline.observers.push(Box::new(TrackWriter::new(
             name,

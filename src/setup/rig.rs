@@ -64,10 +64,17 @@ pub fn resolve(options: &mut RunOptions, origin: &Origin) -> anyhow::Result<(Rig
         }
         (None, _) => 0.5,
     };
-    match array.spacing {
-        Some(_) => array.spacing = Some(Spacing::Wavelengths(spacing)),
-        None if origin.channels.is_none() => array.spacing = Some(Spacing::Wavelengths(spacing)),
-        None => info!("assuming a spacing of half a wavelength (--spacing)"),
+    match (array.spacing, origin.channels) {
+        (None, None) => array.spacing = Some(Spacing::Wavelengths(spacing)),
+        (None, Some(_)) => info!("assuming a spacing of half a wavelength (--spacing)"),
+        (Some(Spacing::Metres(metres)), _) => {
+            let frequency_hz = signal.freq.unwrap_or_default();
+            require!(
+                (0.001..=1000.0).contains(&spacing),
+                "a --spacing of {metres} m at a --freq of {frequency_hz} Hz is {spacing:.1e} wavelengths; check both units"
+            );
+        }
+        _ => {}
     }
     shifters.phase_bits =
         shifters.phase_bits.or_else(|| ShifterLink::native_phase_bits(output.weights.as_deref()?));

@@ -89,6 +89,11 @@ pub fn recorded(
     check_channels(&calibration)?;
     let recording = Recording::open(&files.files, &files.hints())?;
     let description = recording.description().clone();
+    let is_repeat =
+        |(index, file): (usize, &std::path::PathBuf)| files.files[..index].contains(file);
+    if files.files.iter().enumerate().any(is_repeat) {
+        warn!("one file is given twice, which looks like a source at 0°");
+    }
     let name = || files.files[0].display().to_string();
     let mut extension = Extension::read(&description.global).with_context(name)?;
     extension.fill(&mut run, &mut calibration).with_context(name)?;
@@ -98,13 +103,14 @@ pub fn recorded(
         run.array.spacing =
             recorded_spacing(&description, &extension, calibration.channels.as_deref())?;
     }
-    if let (Some(calibration), Some(chosen)) = (&mut extension.calibration, &calibration.channels) {
-        calibration.channels = chosen
-            .iter()
-            .filter_map(|&channel| calibration.channels.get(channel).copied())
-            .collect();
-        calibration.element_phase_offsets_deg.clear();
+    if let Some(recorded) = &mut extension.calibration {
+        recorded.measured_channels = (0..recorded.channels.len()).collect();
+        if calibration.channels.is_some() {
+            recorded.element_phase_offsets_deg.clear();
+        }
     }
+    // β is that of element 0.
+    let has_first_element = calibration.channels.as_ref().is_none_or(|chosen| chosen.contains(&0));
     let last = description.channels - 1;
     if let Some(missing) = calibration.channels.iter().flatten().find(|&&channel| channel > last) {
         return Err(usage!(
@@ -120,7 +126,8 @@ pub fn recorded(
         has_truth: extension.simulated,
         real_valued: description.real_valued || extension.real_valued,
         separate_devices: extension.separate_devices,
-        path_gain: extension.path_gain,
+        path_gain: extension.path_gain.filter(|_| has_first_element),
+        spectrum_was_inverted: extension.inversion_undone || calibration.inverted_spectrum,
         calibration: extension.calibration,
         samples: description.samples,
         files: description.files,
@@ -130,10 +137,21 @@ pub fn recorded(
             || run.array.elements == extension.elements && origin.has_recorded_beams,
         "this recording was made behind phase shifters, so --channels and --elements cannot change its array"
     );
-    let stream = stream
-        .of_separate_devices(origin.separate_devices)
-        .with_inverted_spectrum(calibration.inverted_spectrum);
+    if calibration.inverted_spectrum && extension.inversion_undone {
+        info!(
+            "the recording was made with --inverted-spectrum, so its samples are the right way round already"
+        );
+        calibration.inverted_spectrum = false;
+    }
+    let stream = wired(stream, &calibration, &origin);
     Ok((Setup::new(run, calibration, origin)?, stream))
+}
+
+fn wired(stream: Stream, options: &ChannelOptions, origin: &Origin) -> Stream {
+    stream
+        .of_separate_devices(origin.separate_devices)
+        .with_inverted_spectrum(options.inverted_spectrum)
+        .with_channel_numbers(options.channels.clone().unwrap_or_default())
 }
 
 /// The spacing in the metadata, which grows if only every nth channel is chosen.
@@ -147,17 +165,21 @@ fn recorded_spacing(
             "{problem}; beamtrack needs a uniform linear array: choose channels that form one with --channels, and give --spacing"
         ));
     }
-    let Some(spacing) = extension
-        .spacing_wavelengths
-        .map(Spacing::Wavelengths)
-        .or(description.spacing_m.map(Spacing::Metres))
-    else {
-        return Ok(None);
-    };
+    let spacing = (extension.spacing_m.map(Spacing::Metres))
+        .or(extension.spacing_wavelengths.map(Spacing::Wavelengths))
+        .or(description.spacing_m.map(Spacing::Metres));
     let mut sorted = chosen.unwrap_or_default().to_vec();
     sorted.sort_unstable();
     let mut strides = sorted.iter().zip(sorted.iter().skip(1)).map(|(low, high)| high - low);
     let stride = strides.next().unwrap_or(1);
+    let Some(spacing) = spacing else {
+        if stride > 1 || strides.any(|other| other > 1) {
+            warn!(
+                "the chosen --channels are not neighbours; if their antennas are not either, give their --spacing"
+            );
+        }
+        return Ok(None);
+    };
     if strides.any(|other| other != stride) {
         warn!(
             "the chosen --channels are not evenly spaced in the recorded array, so the angles may be wrong"
@@ -224,14 +246,14 @@ pub fn live(
     let receiver = Receiver::open(&settings)?;
     (run.signal.rate, run.signal.freq) = (Some(receiver.rate_hz()), Some(receiver.frequency_hz()));
     let separate_devices = receiver.separate_devices();
-    let stream = Stream::new(receiver, true)
-        .of_separate_devices(separate_devices)
-        .with_inverted_spectrum(calibration.inverted_spectrum);
+    let stream = Stream::new(receiver, true);
     let origin = Origin {
         channels: Some(stream.channels()),
         is_live: true,
         separate_devices,
+        spectrum_was_inverted: calibration.inverted_spectrum,
         ..Origin::default()
     };
+    let stream = wired(stream, &calibration, &origin);
     Ok((Setup::new(run, calibration, origin)?, stream))
 }

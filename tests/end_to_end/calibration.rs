@@ -117,6 +117,7 @@ fn faulty_channels_are_named_and_the_rest_carry_on() {
             1.0,
         );
         assert_eq!(run.stderr.matches("warning").count(), 1, "{}", run.stderr);
+        capture.replay(&format!("{ZC} --channels 3,2,1,0 --calibrate-at -10")).says(&[fault]);
     }
 }
 
@@ -152,7 +153,15 @@ fn the_first_format_version_opens_in_any_encoding_and_a_newer_one_is_refused() {
         .collect();
     assert_eq!(with_file(&from_notepad, "").stdout, expected);
     with_file(text.as_bytes(), "--freq 2.45G").ended(0, &["another frequency", "2400 MHz"]);
-    with_file(text.as_bytes(), "--channels 0,1").ended(1, &["for 4 channels"]);
+    with_file(text.as_bytes(), "--channels 3,2,1,0").follows(
+        |sample| -still_then_moving(sample),
+        0.98,
+        0.6,
+    );
+    with_file(text.replace("[0, 1, 2, 3]", "[4, 5, 6, 7]").as_bytes(), "")
+        .ended(1, &["for channels [4, 5, 6, 7]"]);
+    with_file(text.replace("measured_channels", "# ").as_bytes(), "--channels 0,1")
+        .ended(1, &["for 4 channels"]);
     with_file(b"format_version = 2\nnew_key = 1", "")
         .ended(1, &["file.toml", "version 2", "upgrade"]);
     with_file(b"format_version = 1\n[[channel]]\nphase_dgr = 1", "")

@@ -119,6 +119,17 @@ fn one_scene_gives_one_track_in_every_form() {
 
 #[test]
 fn an_inverted_spectrum_can_be_undone() {
+    let chirps =
+        |n: usize| if n % 64 < 31 { 5.0 * zadoff_chu(31, 1, n % 64) } else { Complex64::ZERO };
+    let (folder, strong) = (
+        Folder::new(),
+        Capture::new(4, 4 * SAMPLES).with(|_| 25.0, chirps).map(|_, n, x| x[n].conj()),
+    );
+    let replay = format!("{} --pilot zc", strong.save(&folder));
+    folder.attempt(&replay).ended(1, &["spectrum inverted", "never locked"]);
+    folder.track(&format!("{replay} --inverted-spectrum --record copy"));
+    folder.track("replay copy --inverted-spectrum").follows(|_| 25.0, 0.99, 0.3);
+
     let inverted = scene().map(|_, n, x| x[n].conj());
     assert!(
         inverted.replay(&format!("{ZC} --inverted-spectrum")).succeeded().stdout

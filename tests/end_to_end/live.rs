@@ -70,6 +70,18 @@ fn a_usrp_is_calibrated_and_keeps_sample_true_through_an_overflow() {
 }
 
 #[test]
+fn without_timestamps_the_pilot_is_found_again_after_an_overflow() {
+    let folder = Folder::new();
+    let radio = device("timestamps=none,overflow_at=30000");
+    let run = live(&folder, &format!("{radio} --pilot zc --pilots 1500 --record copy"))
+        .ended(0, &["about"])
+        .follows(truth, 0.95, 2.0);
+    assert!(folder.track("replay copy").stdout == run.stdout);
+    live(&folder, &format!("{radio} --pilot zc --pilots 1500 --beams 2"))
+        .ended(1, &["whose pilot comes next"]);
+}
+
+#[test]
 fn a_usrp_follows_with_other_trackers_pilots_and_virtual_shifters() {
     for (scene, flags) in [
         ("channels=8", "--pilot zc --pilots 2000 --chains 1"),

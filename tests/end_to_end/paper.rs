@@ -148,6 +148,16 @@ fn simulate_gives_the_verdicts_of_the_paper_s_table() {
 }
 
 #[test]
+fn the_table_s_row_at_the_threshold_is_still_acquired() {
+    for seed in 1..=3 {
+        let run = simulate(&format!(
+            "--tracker recursive --snr-db -5 --elements 8 --motion triangle:0.005 --pilots 5000 --seed {seed}"
+        ));
+        assert!((0.85..0.97).contains(&run.figure("capacity_fraction")));
+    }
+}
+
+#[test]
 fn a_subarray_follows_a_source_too_fast_for_the_whole_array() {
     let capacity = |flags| simulate(&format!("--tracker recursive --motion triangle:0.05 {flags}"));
     let subarray = capacity("--track-elements 8");

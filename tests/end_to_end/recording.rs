@@ -33,6 +33,18 @@ fn replaying_a_recording_gives_the_same_track() {
 }
 
 #[test]
+fn what_a_recording_says_follows_the_flags_that_change_it() {
+    let folder = Folder::new();
+    let replay = Capture::new(4, 50 * PERIOD).with(|_| 20.0, bursts).save(&folder);
+    folder.track(&format!("{replay} {ZC} --spacing 50mm --freq 1.5G --record copy"));
+    folder.track("replay copy --freq 2997924580").follows(|_| 20.0, 0.9, 0.6);
+    folder.run("generate -o scene --pilots 100 --motion static:10").succeeded();
+    folder
+        .attempt("replay scene --path-gain known --channels 2,3,4,5")
+        .says(&["nothing gives the path gain"]);
+}
+
+#[test]
 fn a_gap_keeps_sample_true_and_is_recorded_again() {
     const GAP: std::ops::Range<usize> = 100 * PERIOD + FIRST + 10..150 * PERIOD + 7;
     let (folder, Capture(mut channels)) =
@@ -140,6 +152,7 @@ fn no_output_overwrites_an_input_or_without_force_a_recording() {
     folder.write("path.csv", "time_s,angle_deg\n0,5\n");
     folder.write("graph.toml", "command = 'simulate'\nout = 'graph.toml'");
     folder.write("kept.csv", "kept");
+    folder.write("capture.cf32", [0; 8]);
     std::os::unix::fs::symlink("scene.sigmf-data", folder.path("link.csv")).unwrap();
     let contents = || {
         ["scene.sigmf-meta", "scene.sigmf-data", "path.csv", "graph.toml", "kept.csv"]
@@ -161,6 +174,7 @@ fn no_output_overwrites_an_input_or_without_force_a_recording() {
         "generate -o scene",
         "simulate --record scene --out kept.csv",
         "simulate --beam-out scene.sigmf-data",
+        "simulate --out capture.cf32",
     ] {
         folder.run(arguments).ended(1, &["exists", "--force"]);
     }

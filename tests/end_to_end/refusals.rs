@@ -12,6 +12,7 @@ fn contradictions_and_sizes_past_the_limits_are_wrong_usage() {
         ("simulate --elements 10 --chains 3 --print-flowgraph", "--chains"),
         ("simulate --beams 65537", "65536"),
         ("simulate --beams 65536 --elements 1024", "limit"),
+        ("simulate --beams 65536 --tracker compressed-sensing", "8192"),
         ("simulate --beams 65536 --loop-delay 1000", "limit"),
         ("simulate --elements 1024 --chains 1024 --pilot-period 1000000", "limit"),
         ("generate -o huge --elements 1024 --pilot-period 1000000", "limit"),

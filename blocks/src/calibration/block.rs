@@ -13,6 +13,7 @@ use crate::Pilot;
 use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
 use crate::runtime::{Block, Input, Output, Work, ready};
+use crate::source::Inputs;
 
 /// The samples, over all channels, that are kept to measure on. It sets the memory, and the
 /// largest delay that a signal without a period can show.
@@ -36,7 +37,7 @@ pub(crate) struct Calibrator {
 struct Measurement {
     pilot: Pilot,
     rig: Rig,
-    separate_devices: bool,
+    inputs: Inputs,
     angle_deg: f64,
     /// How long the transmitter stands still.
     samples: i64,
@@ -59,7 +60,7 @@ impl Calibrator {
     pub fn new(
         calibration: Calibration,
         (rig, pilot): (Rig, &Pilot),
-        separate_devices: bool,
+        inputs: Inputs,
         input: Input<SampleBatch>,
         output: Output<SampleBatch>,
     ) -> Self {
@@ -74,7 +75,7 @@ impl Calibrator {
                     Some(Measurement {
                         pilot: pilot.clone(),
                         rig,
-                        separate_devices,
+                        inputs,
                         angle_deg,
                         samples,
                         start,
@@ -146,14 +147,12 @@ impl Calibrator {
         let Some(measurement) = self.measurement.take() else { return Ok(Work::Progress) };
         let first = self.held.start();
         let end = measurement.end(first).unwrap_or(first).min(self.held.end());
-        let Measurement { pilot, rig, separate_devices, angle_deg, samples, start, on_done } =
-            measurement;
+        let Measurement { pilot, rig, inputs, angle_deg, samples, start, on_done } = measurement;
         ensure!(
             end - first >= 2 * pilot.period as i64,
             "calibration got fewer than two pilots before the input ended or broke off"
         );
-        let errors =
-            measure(&self.held.copy_of(first..end), &pilot, rig, angle_deg, separate_devices)?;
+        let errors = measure(&self.held.copy_of(first..end), &pilot, rig, angle_deg, &inputs)?;
         self.correct_for(&errors);
         self.marks.push_front(Mark {
             sample: i64::MIN,

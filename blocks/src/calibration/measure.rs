@@ -11,6 +11,7 @@ use super::delay::arrivals;
 use crate::Pilot;
 use crate::detector::{Finder, Listening, finder};
 use crate::dsp::{History, best_by, kernels, quantile};
+use crate::source::Inputs;
 
 pub(super) const ONE_CHAIN: Listening =
     Listening { chains: 1, beams: 1, sweep_len: 1, keeps_phase: false };
@@ -48,8 +49,9 @@ pub(super) fn measure(
     pilot: &Pilot,
     rig: Rig,
     angle_deg: f64,
-    separate_devices: bool,
+    inputs: &Inputs,
 ) -> anyhow::Result<Vec<ChannelError>> {
+    let separate_devices = inputs.separate_devices;
     let clock_advice = "connect their clocks (on a HackRF, CLKOUT to CLKIN), and keep the transmitter still while calibrating";
     let arrivals = arrivals(samples, pilot);
     let delayed = |delay_samples: Option<f64>| ChannelError {
@@ -91,6 +93,7 @@ pub(super) fn measure(
     );
 
     for (channel, (error, level)) in errors.iter_mut().zip(&levels).enumerate() {
+        let (number, reference_number) = (inputs.number(channel), inputs.number(reference));
         let phase = RelativePhase::measure(&observations, channel, reference, &levels);
         let is_heard = level.snr() > 5.0 / (observations.len() as f64).sqrt()
             && arrivals[channel].delay_samples.is_some();
@@ -99,11 +102,11 @@ pub(super) fn measure(
         if is_off_frequency || (is_heard && !phase.is_steady) {
             if separate_devices {
                 bail!(
-                    "the phase of channel {channel} drifts against channel {reference}: the devices do not share a clock; {clock_advice}"
+                    "the phase of channel {number} drifts against channel {reference_number}: the devices do not share a clock; {clock_advice}"
                 );
             }
             bail!(
-                "the phase of channel {channel} drifts against channel {reference} during calibration: either the \
+                "the phase of channel {number} drifts against channel {reference_number} during calibration: either the \
                  transmitter moved, so lower --calibrate-pilots, or the channels do not share a clock"
             );
         }
@@ -111,18 +114,16 @@ pub(super) fn measure(
         let below_db = 10.0 * (middle_signal / level.signal).log10();
         if level.noise == 0.0 {
             warn!(
-                "channel {channel} is dead: its samples are all zero, and it is left out; check its cable and gain"
+                "channel {number} is dead: its samples are all zero, and it is left out; check its cable and gain"
             );
         } else if !is_heard {
             let or_clock =
                 if separate_devices { ", and that it shares the others' clock" } else { "" };
-            warn!(
-                "channel {channel} lacks the pilot, and is left out; check its antenna{or_clock}"
-            );
+            warn!("channel {number} lacks the pilot, and is left out; check its antenna{or_clock}");
         } else if is_faint || level.signal < WEAK_SHARE * middle_signal {
             let fate = if is_faint { ", and is left out" } else { "" };
             warn!(
-                "channel {channel} is {below_db:.0} dB weaker than the others{fate}; check its cable and gain"
+                "channel {number} is {below_db:.0} dB weaker than the others{fate}; check its cable and gain"
             );
         }
         error.gain_db = 10.0 * level.signal.log10();
@@ -138,6 +139,16 @@ fn relative_to_first(mut errors: Vec<ChannelError>) -> anyhow::Result<Vec<Channe
             "calibration heard the pilot on fewer than two channels; check the antennas and the gain, or raise --calibrate-pilots"
         );
     };
+    let (places, len) = (
+        (0..errors.len()).filter(|&place| !errors[place].unused).collect::<Vec<_>>(),
+        errors.len(),
+    );
+    if (2..len).any(|stride| places.iter().all(|place| (place - places[0]).is_multiple_of(stride)))
+    {
+        warn!(
+            "no two of the channels that are left are neighbours, which can make angles ambiguous"
+        );
+    }
     let rounded = |value: f64| (value * 1e3).round() / 1e3 + 0.0;
     for error in &mut errors {
         *error = if error.unused {

@@ -23,6 +23,7 @@ use crate::Pilot;
 use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Event, Events, Heard, Horizon, SampleBatch, Slot};
 use crate::runtime::{Block, Input, Output, Work, ready};
+use crate::source::Inputs;
 pub(crate) use finder::{Finder, Finding, Listening, finder};
 pub(crate) use intake::VirtualShifters;
 use intake::{Intake, Marks};
@@ -40,7 +41,7 @@ pub(crate) struct DetectorSetup<'a> {
     pub timing: Option<ShifterTiming>,
     pub shifters: Option<VirtualShifters>,
     pub channels: usize,
-    pub separate_devices: bool,
+    pub inputs: Inputs,
     pub calibrates: bool,
 }
 
@@ -75,7 +76,7 @@ impl Detector {
                 marks: Marks::new(setup.calibrates),
             },
             planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening)),
-            watch: ChannelWatch::new(setup.channels, setup.separate_devices),
+            watch: ChannelWatch::new(setup.channels, setup.inputs),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
             uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),

@@ -7,6 +7,7 @@ use tracing::warn;
 use super::phase_step::PhaseStepWatch;
 use crate::dsp::{kernels, quantile};
 use crate::messages::{Fact, SampleBatch};
+use crate::source::Inputs;
 
 /// A channel this far below the middle one is at fault: 13 dB.
 const WEAK_SHARE: f32 = 0.05;
@@ -15,6 +16,7 @@ const PILOTS_PER_VERDICT: u32 = 24;
 pub(super) struct ChannelWatch {
     /// For separate devices, which can fall out of step.
     steps: Option<PhaseStepWatch>,
+    inputs: Inputs,
     batches: u64,
     pilots: u32,
     pilot_power: Vec<f32>,
@@ -27,9 +29,10 @@ pub(super) struct ChannelWatch {
 }
 
 impl ChannelWatch {
-    pub fn new(channels: usize, separate_devices: bool) -> Self {
+    pub fn new(channels: usize, inputs: Inputs) -> Self {
         Self {
-            steps: separate_devices.then(|| PhaseStepWatch::new(channels)),
+            steps: inputs.separate_devices.then(|| PhaseStepWatch::new(channels)),
+            inputs,
             batches: 0,
             pilots: 0,
             pilot_power: vec![0.0; channels],
@@ -60,17 +63,18 @@ impl ChannelWatch {
         self.scratch.copy_from_slice(&self.levels);
         let middle = quantile(&mut self.scratch, 0.5);
         for (channel, &level) in self.levels.iter().enumerate() {
+            let number = self.inputs.number(channel);
             if level < WEAK_SHARE * middle
                 && !std::mem::replace(&mut self.is_reported[channel], true)
             {
                 if level == 0.0 {
                     warn!(
-                        "channel {channel} is dead: its samples are all zero; check its cable and gain"
+                        "channel {number} is dead: its samples are all zero; check its cable and gain"
                     );
                 } else {
                     let below_db = 10.0 * (middle / level).log10();
                     warn!(
-                        "channel {channel} is {below_db:.0} dB weaker than the others; check its cable and gain"
+                        "channel {number} is {below_db:.0} dB weaker than the others; check its cable and gain"
                     );
                 }
             }
@@ -102,17 +106,18 @@ impl ChannelWatch {
         let middle = quantile(&mut self.scratch, 0.5);
         let threshold = (WEAK_SHARE * middle).max(by_chance);
         for (channel, &power) in self.pilot_power.iter().enumerate() {
+            let number = self.inputs.number(channel);
             let lacks_pilot = power < threshold && middle > 4.0 * threshold;
             ensure!(
                 !(lacks_pilot && self.had_pilot[channel] && self.steps.is_some()),
-                "channel {channel} has lost the pilot that the others still hear: its device dropped samples or \
+                "channel {number} has lost the pilot that the others still hear: its device dropped samples or \
                  does not share their clock, so the calibration is lost; check the clock cable, lower --rate, \
                  and run again"
             );
             self.had_pilot[channel] |= power > 6.0 * threshold;
             if lacks_pilot && !std::mem::replace(&mut self.is_reported[channel], true) {
                 warn!(
-                    "channel {channel} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"
+                    "channel {number} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"
                 );
             }
         }

@@ -24,7 +24,7 @@ pub struct Summary {
     pub used_pilots: u64,
     /// Those that fell within the calibration.
     pub calibration_pilots: u64,
-    /// The share of them that is locked.
+    /// The share of the rows that is locked.
     pub locked_fraction: f64,
     /// The angle in the last locked row.
     pub final_angle_deg: Option<f64>,

@@ -21,7 +21,7 @@ use crate::messages::{BATCH_ENTRIES, Events, Reports};
 use crate::runtime::{Block, link};
 use crate::schedule::Schedule;
 use crate::sink::{BeamOut, Recorder, Reporter, WeightSink};
-use crate::source::{Allowance, Settling, Simulator, StreamSource};
+use crate::source::{Allowance, Inputs, Settling, Simulator, StreamSource};
 use crate::tracker::TrackerBlock;
 use crate::{Calibration, ShifterTiming};
 
@@ -61,7 +61,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
     };
 
     let (output, mut samples) = layout.source_link();
-    let mut separate_devices = false;
+    let mut inputs = Inputs::default();
     blocks.push(match pipeline.source {
         Source::Simulated(scene) => {
             let mut simulator = Simulator::new(
@@ -75,7 +75,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
             Box::new(simulator)
         }
         Source::Stream(stream) => {
-            separate_devices = stream.separate_devices;
+            inputs = stream.inputs.clone();
             Box::new(StreamSource::new(stream, settling, allowance, output, Arc::clone(&monitor)))
         }
     });
@@ -107,7 +107,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         blocks.push(Box::new(Calibrator::new(
             calibration,
             (channel_rig, &pilot),
-            separate_devices,
+            inputs.clone(),
             input,
             output,
         )));
@@ -128,7 +128,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         timing: (layout.shifters != Shifters::None).then_some(shifter_timing),
         shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
         channels,
-        separate_devices,
+        inputs,
         calibrates: calibration_deg.is_some(),
     };
     blocks.push(Box::new(Detector::new(setup, samples, output, onward_samples)));

@@ -49,6 +49,9 @@ impl Block for Recorder {
         if batch.first > self.end {
             writer.gap((batch.first - self.end) as u64)?;
         }
+        if !batch.first_is_exact {
+            writer.annotate(&Annotation::after_estimated_gap(writer.stored_samples()))?;
+        }
         self.end = batch.end();
         for mark in &batch.marks {
             let place = self.pending.partition_point(|earlier| earlier.sample <= mark.sample);

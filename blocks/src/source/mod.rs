@@ -15,7 +15,7 @@ pub use scene::Scene;
 pub(crate) use settling::{Settling, ShifterNews};
 pub(crate) use simulator::Simulator;
 pub use stream::Stream;
-pub(crate) use stream::StreamSource;
+pub(crate) use stream::{Inputs, StreamSource};
 
 /// When a source ends, and how fast it may go.
 pub(crate) struct Allowance {

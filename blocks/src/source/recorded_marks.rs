@@ -26,6 +26,7 @@ impl RecordedMarks {
         };
         while let Some(annotation) = self.annotations.next_if(is_due).transpose()? {
             let sample = batch.first + annotation.sample_start.saturating_sub(first) as i64;
+            batch.first_is_exact &= !(annotation.gap_is_estimated && sample == batch.first);
             batch.marks.extend(annotation.into_facts().map(|fact| Mark { sample, fact }));
         }
         Ok(())

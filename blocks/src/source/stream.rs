@@ -13,6 +13,20 @@ use crate::runtime::{Block, Monitor, Output, Work};
 /// Sample indices stay exact in the `f64` that the detector's timing uses.
 const MAX_POSITION: i64 = 1 << 48;
 
+/// Where the channels come from.
+#[derive(Clone, Default)]
+pub(crate) struct Inputs {
+    /// What the user calls each, if not by its place.
+    numbers: Vec<usize>,
+    pub separate_devices: bool,
+}
+
+impl Inputs {
+    pub fn number(&self, place: usize) -> usize {
+        self.numbers.get(place).copied().unwrap_or(place)
+    }
+}
+
 /// Samples from outside.
 pub struct Stream {
     reader: Box<dyn SampleStream>,
@@ -20,7 +34,7 @@ pub struct Stream {
     selection: Option<Vec<usize>>,
     marks: Option<RecordedMarks>,
     pub(crate) is_live: bool,
-    pub(crate) separate_devices: bool,
+    pub(crate) inputs: Inputs,
     is_inverted: bool,
     /// Whether ±1 is the most that a sample can hold, and nobody else watches for that.
     can_clip: bool,
@@ -37,7 +51,7 @@ impl Stream {
             selection: None,
             marks: None,
             is_live,
-            separate_devices: false,
+            inputs: Inputs::default(),
             is_inverted: false,
             can_clip: false,
             waits: is_live,
@@ -47,8 +61,16 @@ impl Stream {
     /// Says whether its channels come from several devices, which can fall out of step. A channel
     /// that loses the pilot then ends the run.
     #[must_use]
-    pub fn of_separate_devices(self, separate_devices: bool) -> Self {
-        Self { separate_devices, ..self }
+    pub fn of_separate_devices(mut self, separate_devices: bool) -> Self {
+        self.inputs.separate_devices = separate_devices;
+        self
+    }
+
+    /// Gives the number by which messages are to name each channel, in place of its position.
+    #[must_use]
+    pub fn with_channel_numbers(mut self, numbers: Vec<usize>) -> Self {
+        self.inputs.numbers = numbers;
+        self
     }
 
     /// Says whether to conjugate the samples, as a mixer whose oscillator lies above the signal has.
@@ -189,7 +211,7 @@ impl StreamSource {
         }
         // Clipping lasts, so a sample of the batches shows it.
         if self.stream.can_clip && (self.batches < 4 || self.batches.is_multiple_of(128)) {
-            self.stream.can_clip = !warn_of_clipping(&batch.samples);
+            self.stream.can_clip = !warn_of_clipping(&batch.samples, &self.stream.inputs);
         }
         self.batches += 1;
         self.monitor.count_samples(batch.samples.len());
@@ -226,13 +248,13 @@ impl Block for StreamSource {
     }
 }
 
-fn warn_of_clipping(samples: &Samples) -> bool {
+fn warn_of_clipping(samples: &Samples, inputs: &Inputs) -> bool {
     const FULL_SCALE: f32 = 126.9 / 128.0;
     let clips = |channel: &[num_complex::Complex32]| {
         channel.iter().filter(|x| x.re.abs().max(x.im.abs()) > FULL_SCALE).count()
             > 4 + channel.len() / 200
     };
-    let clipping = samples.iter().position(clips);
+    let clipping = samples.iter().position(clips).map(|place| inputs.number(place));
     clipping
         .inspect(|channel| {
             tracing::warn!(

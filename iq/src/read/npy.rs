@@ -123,9 +123,9 @@ impl Array {
                 "{name}: shape {shape} is taken as {channels} channels; --interleaved N picks the axis of length N"
             );
         }
-        if !format.complex && hints.format.is_none() && channels == 2 {
+        if !format.complex && hints.format.is_none() && channels.is_multiple_of(2) {
             warn!(
-                "{name}: read as two real channels; if they are I and Q, give --format c{format}"
+                "{name}: read as {channels} real channels; if they are pairs of I and Q, give --format c{format}"
             );
         }
         Ok(Self {

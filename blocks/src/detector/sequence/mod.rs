@@ -3,6 +3,7 @@
 mod carrier;
 mod clock;
 mod correlator;
+mod faint;
 mod follower;
 mod matched_filter;
 mod search;

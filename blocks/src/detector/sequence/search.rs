@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::faint::FaintSearch;
 use super::matched_filter::MatchedFilter;
 use crate::Pilot;
 use crate::detector::evidence::{DETECTION, Evidence};
@@ -34,6 +35,11 @@ pub(super) struct Search {
     evidence: Evidence,
     /// The first is at no offset.
     trials: Vec<Trial>,
+    /// Behind shifters only.
+    faint: Option<FaintSearch>,
+    /// The spectrum of the pilot's conjugate.
+    inverted: Vec<Complex32>,
+    has_heard_inverted: bool,
     /// The first lag not yet tried.
     next: i64,
     started_at: i64,
@@ -65,6 +71,13 @@ impl Search {
         };
         Self {
             trials: std::iter::once(0.0).chain(turns).map(trial).collect(),
+            inverted: filter.spectrum_of(
+                &sequence.iter().map(Complex32::conj).collect::<Vec<_>>(),
+                -pilot.offset.unwrap_or(0.0),
+            ),
+            has_heard_inverted: false,
+            faint: (listening.sweep_len > 1)
+                .then(|| FaintSearch::new(listening.chains, pilot.period)),
             filter,
             evidence: Evidence::new(listening.chains, listening.sweep_len),
             next: 0,
@@ -87,8 +100,13 @@ impl Search {
     }
 
     pub fn restart_at(&mut self, sample: i64) {
-        self.trials.iter_mut().for_each(|trial| trial.sums.fill(0.0));
+        self.forget_evidence();
         (self.next, self.started_at, self.candidate) = (sample, sample, None);
+    }
+
+    fn forget_evidence(&mut self) {
+        self.trials.iter_mut().for_each(|trial| trial.sums.fill(0.0));
+        self.faint.iter_mut().for_each(FaintSearch::restart);
     }
 
     pub fn skip_to(&mut self, sample: i64, is_exact: bool) {
@@ -104,7 +122,8 @@ impl Search {
             let first = self.wanted().start.max(history.start());
             self.filter.load(history, first..end);
             self.candidate = None;
-            return Some(self.best_near(first, candidate));
+            let (z, hit) = self.best_near(first, candidate);
+            return (!self.is_inverted(z)).then_some(hit);
         }
         let first = self.next.max(history.start());
         self.next = first.max(end + 1 - self.filter.length as i64);
@@ -127,8 +146,12 @@ impl Search {
                 continue;
             }
             let penalty = if index == 0 { 0.0 } else { Self::OFFSET_PENALTY };
-            let discount = self.evidence.discount(self.filter.inflation);
+            let inflation = self.filter.inflation;
+            let discount = self.evidence.discount(inflation);
             let (mut powers, mut lag) = (self.filter.powers(&trial.spectrum), first);
+            if let (0, Some(faint)) = (index, &mut self.faint) {
+                best.1 = faint.add(powers, first, inflation).map(|lag| (lag, 0));
+            }
             while !powers.is_empty() {
                 // Up to the end of the period.
                 let place = lag.rem_euclid(trial.sums.len() as i64) as usize;
@@ -147,7 +170,7 @@ impl Search {
     }
 
     /// The candidate, unless the same pilot fits clearly better at another lag or offset.
-    fn best_near(&mut self, first: i64, (sample, found_by): (i64, usize)) -> Hit {
+    fn best_near(&mut self, first: i64, (sample, found_by): (i64, usize)) -> (f32, Hit) {
         let margin = Self::OFFSET_PENALTY * (self.filter.chains() as f32).sqrt();
         let mut best = (f32::MIN, Hit { sample, turns: self.trials[found_by].turns });
         for (index, trial) in self.trials.iter().enumerate() {
@@ -159,6 +182,22 @@ impl Search {
                 }
             }
         }
-        best.1
+        best
+    }
+
+    /// A strong burst with an inverted spectrum leaks through the filter, and would give the
+    /// mirrored angle. Its conjugate then fits far better than `z`.
+    fn is_inverted(&mut self, z: f32) -> bool {
+        let inverted_z = self.filter.powers(&self.inverted).iter().copied().fold(0.0, f32::max);
+        let is_inverted = inverted_z > 1.5 * z + DETECTION;
+        if is_inverted {
+            self.forget_evidence();
+            if !std::mem::replace(&mut self.has_heard_inverted, true) {
+                tracing::warn!(
+                    "the pilot comes with its spectrum inverted, as when I and Q are swapped, and is ignored; give --inverted-spectrum"
+                );
+            }
+        }
+        is_inverted
     }
 }
