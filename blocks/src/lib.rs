@@ -22,6 +22,7 @@ mod annotation;
 mod calibration;
 mod detector;
 mod dsp;
+mod fit_watch;
 mod messages;
 mod pilot;
 mod pipeline;

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use beamtrack_tracking::{Estimate, Miss, Observation, PlaneWaveMonitor, Rig, Steering, Tracker};
+use beamtrack_tracking::{Estimate, Miss, Observation, Rig, Steering, Tracker};
 use num_complex::Complex64;
 
+use crate::fit_watch::FitWatch;
 use crate::messages::{Command, Event, Events, Plan, Purpose, Report, Reports, Row, Slot, State};
 use crate::runtime::{Block, Input, Output, Work, ready};
 
@@ -35,7 +36,7 @@ impl TrackerBlock {
             calibration_beam: Steering::Toward(calibration_deg.to_radians().sin()),
             search_steps: 0,
             last_probe: Steering::Toward(0.0),
-            fit: (rig.chains() > 1).then(|| PlaneWaveMonitor::new(rig)),
+            fit: (rig.chains() > 1).then(|| FitWatch::new(rig)),
             subarray: Rig::new(rig.elements_per_chain(), 1, rig.spacing_wavelengths())
                 .and_then(|subarray| subarray.with_phase_bits(rig.phase_bits()))
                 .ok(),
@@ -83,8 +84,8 @@ struct Beams {
     calibration_beam: Steering,
     search_steps: usize,
     last_probe: Steering,
-    /// `None` once it has warned, and on one chain.
-    fit: Option<PlaneWaveMonitor>,
+    /// `None` on one chain, where any wave fits.
+    fit: Option<FitWatch>,
 }
 
 struct Beam {
@@ -112,17 +113,7 @@ impl Beams {
                     (Some(_), _) => None,
                 };
                 beam.snr.add(&observation, gain);
-                if let Some(share) = self.fit.as_mut().and_then(|fit| fit.observe(&observation))
-                    && !is_explained_by_dead_chains(share, observation.values)
-                {
-                    self.fit = None;
-                    tracing::warn!(
-                        "the channels hold a strong signal that no plane wave fits (the best explains {:.0} % of it), so \
-                         do not trust the angles; check the channel order (--channels), the calibration (--calibrate-at) \
-                         and the spacing (--spacing). Strong reflections look the same",
-                        100.0 * share
-                    );
-                }
+                self.fit.iter_mut().for_each(|fit| fit.observe(&observation));
             }
         }
         let estimate = beam.tracker.estimate();
@@ -138,7 +129,9 @@ impl Beams {
                 Estimate::Locked(_) => State::Locked,
                 Estimate::Lost => State::Lost,
             },
-            bearing: estimate.bearing(),
+            bearing: estimate
+                .bearing()
+                .map(|bearing| self.fit.as_ref().map_or(bearing, |fit| fit.temper(bearing))),
             snr: beam.snr.ratio(),
             data_beam: beam.data_beam.clone(),
             truth: slot.truth,
@@ -182,12 +175,6 @@ impl Beams {
                 .miss(Miss::Unusable, (slots.end - first).div_ceil(count));
         }
     }
-}
-
-/// A chain that gives only zeros has had its own warning, and takes its part of any fit with it.
-fn is_explained_by_dead_chains(share: f64, values: &[Complex64]) -> bool {
-    let live = values.iter().filter(|value| **value != Complex64::ZERO).count();
-    share > 0.8 * live as f64 / values.len() as f64
 }
 
 /// ρ as the signal received, over the noise times the gain that it was received with.

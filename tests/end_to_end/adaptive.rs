@@ -114,6 +114,18 @@ fn channels_out_of_order_draw_a_warning_that_channels_settles() {
 }
 
 #[test]
+fn a_bearing_that_no_plane_wave_supports_is_not_given_as_certain() {
+    let errors_in_turns = [0.0, 0.1, 0.45, 0.05, 0.2, 0.8, 0.1, 0.3];
+    let capture = Capture::new(8, 400 * PERIOD)
+        .with(|_| 15.0, |n| 2.0 * bursts(n))
+        .map(|channel, n, x| x[n] * turns(errors_in_turns[channel]));
+    let rows =
+        capture.replay(&format!("{ZC} --tracker recursive")).says(&["no plane wave fits"]).rows();
+    let deviations: Vec<_> = rows[12..].iter().filter_map(|row| row.get("std_deg")).collect();
+    assert!(!deviations.is_empty() && deviations.iter().all(|&std_deg| std_deg > 20.0));
+}
+
+#[test]
 fn a_wide_spacing_is_called_ambiguous() {
     simulate("--spacing 1 --motion static:10 --pilots 200").says(&["ambiguous", "±30.0°"]);
 }
