@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use crate::dsp::{narrow, phasor};
+use crate::dsp::{narrow, phasor, wrapped};
 
 /// The kind of signal to track.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,8 +80,7 @@ impl Pilot {
             (None, None, _) => 0.5,
         };
         let centre = self.offset.unwrap_or(0.0);
-        let distance = frequency - centre;
-        (distance - distance.round()).abs() <= reach
+        wrapped(frequency - centre, 1.0).abs() <= reach
             && (self.looks_at_dc() || frequency.abs() > Self::DC_ZONE)
             && !(self.real_valued && (frequency < 0.0) != (centre < 0.0))
     }

@@ -33,11 +33,8 @@ pub fn run(options: Generate, flowgraph: Option<&Path>) -> anyhow::Result<()> {
     targets.check(&setup.origin.files, force)?;
 
     let mut pipeline = setup.pipeline(Source::Simulated(scene));
-    pipeline.recording = Some(SigmfWriter::create(
-        &output,
-        Extension::describing(&setup).header(&setup, format)?,
-        force,
-    )?);
+    pipeline.recording =
+        Some(SigmfWriter::create(&output, Extension::header(&setup, format)?, force)?);
     let monitor = Arc::clone(&pipeline.monitor);
     console::stop_on_interrupt(Arc::clone(&monitor))?;
     let lead_in_slots = (LEAD_IN_SWEEPS * setup.channels * setup.beams) as u64;

@@ -100,9 +100,7 @@ impl Extension {
             *option = option.take().or(recorded);
         }
         let RunOptions { array, shifters, detector, tracking, .. } = options;
-        let gives_burst = detector.pilot_file.is_some()
-            || detector.pilot_length.is_some()
-            || detector.pilot_root.is_some();
+        let gives_burst = detector.gives_burst();
         default_to(&mut detector.pilot, if gives_burst { Some(PilotKind::Zc) } else { self.pilot });
         default_to(&mut detector.beams, self.beams);
         if detector.pilot == self.pilot || detector.beams > Some(1) {
@@ -156,7 +154,7 @@ impl Extension {
     }
 
     /// What a recording of this run has to say.
-    pub fn describing(setup: &Setup) -> Self {
+    fn describing(setup: &Setup) -> Self {
         let RunOptions { array, shifters, detector, tracking, .. } = &setup.options;
         Self {
             elements: array.elements,
@@ -196,7 +194,6 @@ impl Extension {
 
     /// The header of a new recording.
     pub fn header(
-        &self,
         setup: &Setup,
         format: SampleFormat,
     ) -> anyhow::Result<beamtrack_iq::SigmfHeader> {
@@ -204,7 +201,8 @@ impl Extension {
         global.insert("core:recorder".into(), "beamtrack".into());
         global.insert("core:extensions".into(), json!([{ "name": "beamtrack", "version": format!("{FORMAT_VERSION}.0.0"), "optional": true }]));
         global.insert(format!("{PREFIX}format_version"), FORMAT_VERSION.into());
-        let fields: Map<String, Value> = serde_json::from_value(serde_json::to_value(self)?)?;
+        let fields: Map<String, Value> =
+            serde_json::from_value(serde_json::to_value(Self::describing(setup))?)?;
         let is_set =
             |(_, value): &(String, Value)| !matches!(value, Value::Null | Value::Bool(false));
         global.extend(

@@ -200,6 +200,13 @@ pub struct DetectorOptions {
     pub sequence: Option<Vec<num_complex::Complex32>>,
 }
 
+impl DetectorOptions {
+    /// Whether any option that only a burst has is given.
+    pub fn gives_burst(&self) -> bool {
+        self.pilot_file.is_some() || self.pilot_length.is_some() || self.pilot_root.is_some()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum PilotKind {

@@ -55,13 +55,23 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// For a source that only listens.
     pub fn new(
         mut options: RunOptions,
+        calibration: ChannelOptions,
+        origin: Origin,
+    ) -> anyhow::Result<Self> {
+        let pilot = pilot::resolve(&mut options.detector, options.signal.rate, false)?;
+        Self::with_pilot(options, pilot, calibration, origin)
+    }
+
+    /// `pilot` has been resolved from `options` already.
+    fn with_pilot(
+        mut options: RunOptions,
+        mut pilot: Pilot,
         mut calibration: ChannelOptions,
         mut origin: Origin,
     ) -> anyhow::Result<Self> {
-        let mut pilot =
-            pilot::resolve(&mut options.detector, options.signal.rate, origin.channels.is_none())?;
         pilot.real_valued = origin.real_valued;
         origin
             .files

@@ -10,7 +10,7 @@ use beamtrack_iq::{IqWriter, SampleFormat, SigmfWriter};
 
 use super::Setup;
 use crate::files::extension::Extension;
-use crate::usage::require;
+use crate::usage::{require, usage};
 
 pub fn is_standard_output(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -36,15 +36,12 @@ impl Targets {
             if let Some((other, _)) =
                 self.0[..index].iter().find(|(_, earlier)| is_same_file(earlier, path))
             {
-                require!(
-                    false,
-                    "{other} and {flag} both write to {}; give each its own",
-                    if is_standard_output(path) {
-                        "standard output".into()
-                    } else {
-                        name.to_string()
-                    }
-                );
+                let name = if is_standard_output(path) {
+                    "standard output".into()
+                } else {
+                    name.to_string()
+                };
+                return Err(usage!("{other} and {flag} both write to {name}; give each its own"));
             }
             if is_standard_output(path) {
                 require!(
@@ -138,7 +135,7 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     if let Some(name) = &output.record {
         pipeline.recording = Some(SigmfWriter::create(
             name,
-            Extension::describing(setup).header(setup, SampleFormat::CF32)?,
+            Extension::header(setup, SampleFormat::CF32)?,
             output.force,
         )?);
     }

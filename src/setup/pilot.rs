@@ -21,9 +21,7 @@ pub fn resolve(
     rate_hz: Option<f64>,
     is_sending: bool,
 ) -> anyhow::Result<Pilot> {
-    let gives_burst = options.pilot_file.is_some()
-        || options.pilot_length.is_some()
-        || options.pilot_root.is_some();
+    let gives_burst = options.gives_burst();
     let kind = *options.pilot.get_or_insert(if gives_burst || is_sending {
         PilotKind::Zc
     } else {

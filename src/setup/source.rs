@@ -57,7 +57,7 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     scene.carrier_offset = options.carrier_offset / rate_hz;
     scene.clock_error_ppm = options.clock_error_ppm;
     scene.seed = options.seed;
-    Ok((Setup::new(run, ChannelOptions::default(), origin)?, scene))
+    Ok((Setup::with_pilot(run, pilot, ChannelOptions::default(), origin)?, scene))
 }
 
 /// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.

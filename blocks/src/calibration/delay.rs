@@ -5,7 +5,7 @@ use rustfft::FftPlanner;
 
 use super::measure::{ONE_CHAIN, observe_all};
 use crate::detector::{Finder, Listening, SequenceFinder, finder};
-use crate::dsp::{History, best_by, bin_frequency, kernels, oscillator, quantile, widen};
+use crate::dsp::{History, best_by, bin_frequency, kernels, oscillator, quantile, widen, wrapped};
 use crate::{Pilot, Waveform};
 
 /// A fraction of a sample this small is within the measurement's noise, and costs under 3 %.
@@ -39,7 +39,7 @@ pub(super) fn arrivals(samples: &History, pilot: &Pilot) -> Vec<Arrival> {
         *delay -= origin;
         if pilot.waveform != Waveform::Any {
             // A pilot that repeats shows a delay only within its period.
-            *delay -= (*delay / pilot.period as f64).round() * pilot.period as f64;
+            *delay = wrapped(*delay, pilot.period as f64);
         }
         let is_whole = (*delay - delay.round()).abs() < NEGLIGIBLE_SAMPLES;
         *delay = if is_whole { delay.round() + 0.0 } else { (*delay * 100.0).round() / 100.0 };

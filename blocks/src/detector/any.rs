@@ -121,7 +121,9 @@ impl Meter for AnyMeter {
         if self.listening.chains == 1 {
             let (amplitude, noise_variance) =
                 self.floor.observe(&self.band_power, self.independent_share);
-            self.has_found().then_some(()).ok_or(Miss::Silent)?;
+            if !self.has_found() {
+                return Err(Miss::Silent);
+            }
             values.push((amplitude / (len as f64).sqrt()).into());
             return Ok(noise_variance / len as f64);
         }

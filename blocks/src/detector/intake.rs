@@ -8,7 +8,7 @@ use beamtrack_tracking::model::Truth;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::Complex32;
 
-use crate::dsp::{History, kernels, narrow};
+use crate::dsp::{History, combiner_weights, kernels};
 use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
 use crate::schedule::Schedule;
 
@@ -44,11 +44,8 @@ impl Intake {
             };
             let Some(command) = schedule.at(first) else { return false };
             if self.marks.set_probe(first, Some(&command.probe)) {
-                let scale = (rig.elements_per_chain() as f64).sqrt().recip();
                 weights.clear();
-                weights.extend(
-                    rig.weights(&command.probe).map(|weight| narrow(weight.conj() * scale)),
-                );
+                weights.extend(combiner_weights(rig, &command.probe, rig.elements_per_chain()));
             }
             let range = until(end.min(command.until));
             let mut terms = weights

@@ -12,7 +12,9 @@ use super::finder::Listening;
 use super::floor::Floor;
 use super::spectra::Spectra;
 use crate::Pilot;
-use crate::dsp::{History, best_by, bin_frequency, hann, kernels, oscillator, phasor, widen};
+use crate::dsp::{
+    History, best_by, bin_frequency, hann, kernels, oscillator, phasor, widen, wrapped,
+};
 
 /// The evidence at which the tone steers the frequency.
 const HEARD: f32 = 3.0;
@@ -29,9 +31,8 @@ pub(super) struct ToneMeter {
     sums: Vec<f32>,
     /// Marks other tones, seen beside ours, which must not take its place when it fades.
     is_other: Vec<bool>,
-    /// One for each transmitter.
+    /// One for each transmitter. All start from the first tone that is found.
     tones: Vec<Option<Tone>>,
-    has_found: bool,
     window: Vec<f32>,
     template: Vec<Complex32>,
 }
@@ -63,7 +64,7 @@ impl ToneMeter {
             sums: vec![0.0; len],
             is_other: vec![false; len],
             tones: vec![given.map(Tone::near); listening.beams],
-            has_found: given.is_some(),
+
             window: hann(len),
             template: vec![Complex32::ZERO; len],
         }
@@ -102,8 +103,7 @@ impl ToneMeter {
             |bin: &usize| self.sums[*bin] > DETECTION && is_peak(*bin) && evidence_at(*bin) > 0.0;
         let found = self.bins.iter().copied().filter(is_found);
         let bins_from = |frequency: f64, bin: usize| {
-            let distance = bin_frequency(bin, len) - frequency;
-            (distance - distance.round()).abs() * len as f64
+            wrapped(bin_frequency(bin, len) - frequency, 1.0).abs() * len as f64
         };
         let choice = match (self.tones[beam], self.pilot.offset) {
             (Some(tone), _) if tone.unheard_slots == 0 => {
@@ -133,7 +133,7 @@ impl ToneMeter {
             let ([below, above], peak) = (neighbours(bin).map(f32::sqrt), power[bin].sqrt());
             let fraction = 2.0 * (above - below) / (below + 2.0 * peak + above);
             let tone = Tone::near(bin_frequency(bin, len) + f64::from(fraction) / len as f64);
-            if !std::mem::replace(&mut self.has_found, true) {
+            if !self.has_found() {
                 self.tones.fill(Some(tone));
             }
             self.tones[beam] = Some(tone);
@@ -222,7 +222,7 @@ impl Meter for ToneMeter {
         }
         self.floor.update(&self.spectra.power);
         let inflation = self.inflation();
-        if !(self.listening.keeps_phase && self.has_found) {
+        if !(self.listening.keeps_phase && self.has_found()) {
             self.search(beam, inflation);
         }
         let mut tone = self.tones[beam].ok_or(Miss::Silent)?;
@@ -242,6 +242,6 @@ impl Meter for ToneMeter {
     }
 
     fn has_found(&self) -> bool {
-        self.has_found
+        self.tones[0].is_some()
     }
 }

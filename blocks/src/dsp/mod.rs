@@ -5,6 +5,7 @@ pub(crate) mod kernels;
 
 use std::f64::consts::{PI, TAU};
 
+use beamtrack_tracking::{Rig, Steering};
 use num_complex::{Complex32, Complex64};
 
 pub(crate) use history::History;
@@ -56,6 +57,21 @@ pub(crate) fn delay_into(out: &mut [Complex32], sequence: &[Complex32], delay: f
                 .for_each(|(sum, x)| *sum += x * tap);
         }
     }
+}
+
+/// `value` less the nearest whole number of periods.
+pub(crate) fn wrapped(value: f64, period: f64) -> f64 {
+    value - (value / period).round() * period
+}
+
+/// What the combiner multiplies each element by, when it sums `summed` of them through `steering`.
+pub(crate) fn combiner_weights(
+    rig: &Rig,
+    steering: &Steering,
+    summed: usize,
+) -> impl Iterator<Item = Complex32> {
+    let scale = (summed as f64).sqrt().recip();
+    rig.weights(steering).map(move |weight| narrow(weight.conj() * scale))
 }
 
 /// The periodic Hann window.

@@ -39,6 +39,7 @@ pub(super) struct Layout {
     batch_samples: usize,
     marks_per_batch: usize,
     threading: Threading,
+    has_spare_cores: bool,
 }
 
 impl Layout {
@@ -92,6 +93,8 @@ impl Layout {
             batch_samples,
             marks_per_batch: 2 * (batch_samples / pilot.period + 2),
             threading: pipeline.threading,
+            has_spare_cores: std::thread::available_parallelism()
+                .is_ok_and(|cores| cores.get() >= 4),
         })
     }
 
@@ -115,8 +118,7 @@ impl Layout {
     fn is_worth_a_thread(&self, block: &str, previous: &str) -> bool {
         let waits_for_each_pilot = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
             && self.commands_ahead < 64;
-        let has_spare_cores =
-            std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= 4);
+
         match (previous, block) {
             ("source", _) if self.shifters == Shifters::Simulated => {
                 self.source_waits || !waits_for_each_pilot
@@ -126,7 +128,7 @@ impl Layout {
             ("recorder", _) | (_, "track" | "beam-out") if self.is_live => true,
             _ if self.is_live || waits_for_each_pilot => false,
             (_, "tracker") if self.shifters == Shifters::Simulated => true,
-            _ => has_spare_cores,
+            _ => self.has_spare_cores,
         }
     }
 

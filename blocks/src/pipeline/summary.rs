@@ -67,7 +67,7 @@ impl Summary {
             used_pilots: tally.observations,
             calibration_pilots: tally.calibrating_rows,
             locked_fraction: tally.locked_rows as f64 / tally.rows.max(1) as f64,
-            final_angle_deg: tally.final_angle_deg,
+            final_angle_deg: tally.last_bearing.map(|bearing| bearing.angle_deg()),
             rms_error_deg: tally.score.rms_error_deg(),
             capacity_fraction: tally.score.capacity_fraction(),
             samples: monitor.samples(),

@@ -7,7 +7,7 @@ use beamtrack_iq::IqWriter;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::Complex32;
 
-use crate::dsp::{History, kernels, narrow};
+use crate::dsp::{History, combiner_weights, kernels};
 use crate::messages::{BATCH_ENTRIES, Horizon, Reports, SampleBatch};
 use crate::runtime::{Block, Input, Monitor, Work, ready};
 
@@ -160,11 +160,8 @@ impl Combiner {
             if done < count
                 && let (Some((_, beam)), Some(rig)) = (self.beams.pop_front(), self.rig)
             {
-                let scale = (rig.elements() as f64).sqrt().recip();
-                self.weights
-                    .iter_mut()
-                    .zip(rig.weights(&beam))
-                    .for_each(|(out, weight)| *out = narrow(weight.conj() * scale));
+                self.weights.clear();
+                self.weights.extend(combiner_weights(&rig, &beam, rig.elements()));
             }
         }
     }

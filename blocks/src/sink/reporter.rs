@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use beamtrack_tracking::Rig;
 use beamtrack_tracking::model::Score;
+use beamtrack_tracking::{Bearing, Rig};
 use num_complex::Complex64;
 
 use crate::messages::{Reports, Row, State};
@@ -40,7 +40,7 @@ pub(crate) struct Tally {
     pub locked_rows: u64,
     pub calibrating_rows: u64,
     pub observations: u64,
-    pub final_angle_deg: Option<f64>,
+    pub last_bearing: Option<Bearing>,
     pub score: Score,
 }
 
@@ -49,7 +49,6 @@ pub(crate) struct Reporter {
     rig: Rig,
     has_locked: Vec<bool>,
     tally: Tally,
-    last_locked: Option<beamtrack_tracking::Bearing>,
     result: Arc<OnceLock<Tally>>,
     flushed: Instant,
     input: Input<Reports>,
@@ -72,7 +71,7 @@ impl Reporter {
             rig,
             has_locked,
             tally,
-            last_locked: None,
+
             result,
             flushed: Instant::now(),
             input,
@@ -107,7 +106,7 @@ impl Block for Reporter {
             self.tally.locked_rows += u64::from(row.state == State::Locked);
             self.tally.calibrating_rows += u64::from(row.state == State::Calibrating);
             self.tally.observations += u64::from(!row.values.is_empty());
-            self.last_locked = row.bearing.or(self.last_locked);
+            self.tally.last_bearing = row.bearing.or(self.tally.last_bearing);
             self.has_locked[row.beam] |= row.state == State::Locked;
             if let Some(truth) = row.truth.filter(|_| self.has_locked[row.beam]) {
                 self.tally.score.add(&self.rig, truth, &row.data_beam, row.bearing);
@@ -123,7 +122,6 @@ impl Block for Reporter {
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        self.tally.final_angle_deg = self.last_locked.map(|bearing| bearing.angle_deg());
         self.result.get_or_init(|| self.tally.clone());
         // One failure must not keep the others from finishing.
         let outcomes: Vec<_> =

@@ -13,7 +13,7 @@ use super::template::{Template, alias_turns};
 use crate::Pilot;
 use crate::detector::evidence::{Evidence, NoiseAverage};
 use crate::detector::finder::{Finding, Listening, SlotGrid};
-use crate::dsp::{History, phasor, widen};
+use crate::dsp::{History, phasor, widen, wrapped};
 
 /// The evidence at which a pilot steers the clocks, and at which it is beyond doubt.
 const HEARD: f32 = 2.0;
@@ -80,8 +80,7 @@ impl Follower {
     /// Moves the slots the shortest way to where the search found a pilot.
     pub fn retime(&mut self, hit: Hit) {
         let slots = self.slots();
-        let ahead = hit.sample as f64 - slots.start;
-        let late_samples = ahead - (ahead / slots.period).round() * slots.period;
+        let late_samples = wrapped(hit.sample as f64 - slots.start, slots.period);
         if late_samples.abs() > 0.55 {
             self.clock.jump(late_samples);
         }
