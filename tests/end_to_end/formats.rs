@@ -106,7 +106,14 @@ fn one_scene_gives_one_track_in_every_form() {
         "3.wav 1.wav 2.wav 0.wav --channels 3,1,2,0",
         "0.iqf 1.iqf 2.iqf 3.iqf",
     ] {
-        assert!(folder.track(&format!("replay {input} {ZC}")).stdout == expected, "{input}");
+        let run = folder.track(&format!("replay {input} {ZC}"));
+        // Eight WAV channels could as well be eight microphones.
+        let run = if input == "all.wav" {
+            run.says(&["pairs of I and Q"])
+        } else {
+            run.without_warning()
+        };
+        assert!(run.stdout == expected, "{input}");
     }
     let mut piped =
         folder.command(&format!("replay - --format cf32 --interleaved 4 --rate 1M {ZC} --out -"));

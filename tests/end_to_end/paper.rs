@@ -112,7 +112,9 @@ fn every_tracker_finds_a_still_source_on_every_kind_of_rig() {
                 // sensing now and then fit another direction as well.
                 let near = errors.iter().filter(|error| error.abs() < 4.0).count();
                 assert!(
-                    near * 100 >= errors.len() * 97 && run.figure("capacity_fraction") > 0.95,
+                    (tracker == "compressed-sensing" || run.figure("rms_error_deg") < 4.0)
+                        && near * 100 >= errors.len() * 97
+                        && run.figure("capacity_fraction") > 0.95,
                     "{tracker}, {chains}: {}",
                     run.summary
                 );
