@@ -18,4 +18,5 @@ mod outside_tools;
 mod paper;
 mod recording;
 mod refusals;
+mod released;
 mod weights;
