@@ -13,6 +13,7 @@ mod read;
 mod samples;
 mod stream;
 mod write;
+mod zmtp;
 
 pub use error::Error;
 pub use format::SampleFormat;

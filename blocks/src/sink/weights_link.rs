@@ -62,6 +62,11 @@ impl WeightsLink {
         Ok(Self { transport, phases: Phases { rig, offsets_deg: offsets_deg.into() } })
     }
 
+    /// Its socket, if it sends over ZeroMQ.
+    pub fn publisher(&mut self) -> Option<&mut Publisher> {
+        if let Transport::Zmq(publisher) = &mut self.transport { Some(publisher) } else { None }
+    }
+
     /// With `news`, the link drives the rig's own shifters, and says when they change.
     pub(crate) fn start(self, news: Option<Sender<ShifterNews>>) -> anyhow::Result<OpenLink> {
         let transport = match self.transport {

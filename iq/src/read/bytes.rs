@@ -16,13 +16,13 @@ pub(super) fn read_up_to(reader: &mut impl Read, bytes: &mut [u8]) -> io::Result
     Ok(filled)
 }
 
-pub(super) fn read_array<const N: usize>(reader: &mut impl Read) -> io::Result<[u8; N]> {
+pub(crate) fn read_array<const N: usize>(reader: &mut impl Read) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     reader.read_exact(&mut bytes).map(|()| bytes)
 }
 
 /// Reads and drops up to `count` bytes, and tells whether there were that many.
-pub(super) fn discard(reader: &mut impl Read, count: u64) -> io::Result<bool> {
+pub(crate) fn discard(reader: &mut impl Read, count: u64) -> io::Result<bool> {
     Ok(io::copy(&mut reader.take(count), &mut io::sink())? == count)
 }
 

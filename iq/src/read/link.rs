@@ -31,13 +31,19 @@ impl Link {
         stream.set_read_timeout(Some(CHECK_INTERVAL))?;
         Ok(Self { stream, reader_alive: feed.reader_alive.clone(), deadline: None })
     }
+}
 
-    /// Sends a request. If the peer has gone, the next read says so.
-    pub fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        match self.stream.write_all(bytes) {
-            Err(error) if peer_has_gone(&error) => Ok(()),
+/// If the peer has gone, the next read says so.
+impl Write for Link {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.stream.write(bytes) {
+            Err(error) if peer_has_gone(&error) => Ok(bytes.len()),
             outcome => outcome,
         }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

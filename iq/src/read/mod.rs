@@ -4,7 +4,7 @@
 //! of files come through `segments`, those of pipes and sockets through `packets`. `Recording`
 //! joins the inputs.
 
-mod bytes;
+pub(crate) mod bytes;
 mod description;
 mod detect;
 mod geometry;

@@ -16,7 +16,7 @@ use crate::{Error, SampleFormat};
 
 const BUFFER_BYTES: usize = 64 << 10;
 
-/// ZeroMQ bounds a stalled subscriber's queue by count, so small messages bound its memory.
+/// A subscriber bounds its queue by count, so small messages bound its memory.
 const MESSAGE_SAMPLES: usize = 512;
 
 /// What fits a WAV file's 32-bit sizes, with room for its header.
@@ -107,6 +107,11 @@ impl IqWriter {
             samples: 0,
             has_clipped: false,
         })
+    }
+
+    /// Its socket, if it writes to ZeroMQ.
+    pub fn publisher(&mut self) -> Option<&mut Publisher> {
+        if let Sink::Zmq(publisher) = &mut self.sink { Some(publisher) } else { None }
     }
 
     /// Appends samples. An integer format clips at ±1, with a warning.

@@ -5,6 +5,7 @@ mod meta_file;
 mod npy;
 mod publisher;
 mod sigmf;
+mod subscriber;
 
 pub use iq::IqWriter;
 pub use publisher::Publisher;

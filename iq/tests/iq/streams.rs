@@ -95,6 +95,21 @@ fn subscribe(messages: Vec<Vec<u8>>, hints: &Hints) -> Result<Contents, String> 
     try_read(&mut recording, 100, usize::MAX)
 }
 
+#[test]
+fn a_publisher_gives_up_on_a_subscriber_that_never_comes_or_stalls() {
+    let (address, patience) = (free_address(), Duration::from_millis(200));
+    let mut publisher = Publisher::bind(&address).unwrap();
+    expect_warnings(&["nobody has subscribed"], || {
+        publisher.wait_for_subscribers(patience, || false)
+    });
+    let _unread = open(format!("zmq://{address}"));
+    publisher.wait_for_subscribers(Duration::from_secs(30), || false);
+    publisher.wait_for_subscribers(patience, || false);
+    let message = vec![0; 1 << 20];
+    let flood = move || (0..100).for_each(|_| publisher.send(&message));
+    expect_warnings(&["has taken nothing", "dropped"], flood);
+}
+
 fn tagged(offset: u64, items: &[u8]) -> Vec<u8> {
     [&[0xf0, 0x5f, 1][..], &offset.to_le_bytes(), &[0; 8], items].concat()
 }

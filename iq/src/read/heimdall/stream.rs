@@ -1,6 +1,6 @@
 //! Frames from a pipe, or live from the KrakenSDR's IQ server.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
 use super::frame::{Frame, Next};
@@ -39,7 +39,7 @@ pub(in crate::read) fn connect(url: &str, address: &str, hints: &Hints) -> Resul
                 Progress::Running => ("IQDownload", None),
             };
             link.deadline = wait.map(|wait| start + wait);
-            link.send(command.as_bytes())
+            link.write_all(command.as_bytes())
         };
         produce(&mut link, request, &hints, feed).map_err(|error| match error {
             Error::Io { cause, .. } if cause.kind() == ErrorKind::TimedOut => feed

@@ -1,26 +1,13 @@
-//! The receiving side of ZMTP 3.0, ZeroMQ's wire protocol.
-//!
-//! The `zeromq` crate must be told the socket type before it connects, and allocates whatever
-//! size a message claims. This reads the type from the peer's handshake, and streams each message.
+//! The receiving end of a ZeroMQ connection, which takes the socket type that matches its peer's.
 
-use std::io::{self, BufReader, ErrorKind, Read, Take};
-use std::time::{Duration, Instant};
+use std::io::{self, BufReader, ErrorKind, Read, Take, Write};
+use std::time::Instant;
 
-use crate::read::bytes::{discard, read_array};
 use crate::read::link::Link;
-
-const HANDSHAKE_WAIT: Duration = Duration::from_secs(5);
-const MAX_HANDSHAKE_BYTES: u64 = 64 << 10;
+use crate::zmtp::{self, COMMAND, HANDSHAKE_WAIT, MORE};
 
 /// The most items that one request asks of a REP sink.
 const REQUEST_ITEMS: u32 = 32_768;
-
-/// A frame's flags.
-const MORE: u8 = 1;
-const LONG: u8 = 2;
-const COMMAND: u8 = 4;
-
-const SOCKET_TYPE: &[u8] = b"Socket-Type";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Peer {
@@ -31,6 +18,12 @@ pub(super) enum Peer {
 
 pub(super) type Body<'a> = Take<&'a mut BufReader<Link>>;
 
+pub(super) struct FrameHeader {
+    pub len: u64,
+    /// Whether it ends its message.
+    pub is_last: bool,
+}
+
 pub(super) struct Connection {
     reader: BufReader<Link>,
     pub peer: Peer,
@@ -40,87 +33,70 @@ impl Connection {
     pub fn open(mut link: Link) -> io::Result<Self> {
         link.deadline = Some(Instant::now() + HANDSHAKE_WAIT);
         let peer = shake_hands(&mut link).map_err(|error| match error.kind() {
-            ErrorKind::TimedOut | ErrorKind::UnexpectedEof => not_zeromq(),
+            ErrorKind::TimedOut | ErrorKind::UnexpectedEof => zmtp::not_zeromq(),
             _ => error,
         })?;
         link.deadline = None;
         Ok(Self { reader: BufReader::new(link), peer })
     }
 
-    /// The last frame of the next message. Earlier ones are a publisher's key or an envelope.
-    pub fn next_message(&mut self) -> io::Result<Body<'_>> {
-        if self.peer == Peer::Replier {
-            let [a, b, c, d] = REQUEST_ITEMS.to_le_bytes();
-            self.reader.get_mut().send(&[MORE, 0, 0, 4, a, b, c, d])?;
-        }
-        loop {
-            let (flags, len) = frame_header(&mut self.reader)?;
-            if flags & (MORE | COMMAND) == 0 {
-                return Ok(self.reader.by_ref().take(len));
-            }
-            discard(&mut self.reader, len)?;
+    /// Asks for a message, if the peer waits for that.
+    pub fn request(&mut self) -> io::Result<()> {
+        let [a, b, c, d] = REQUEST_ITEMS.to_le_bytes();
+        match self.peer {
+            Peer::Replier => self.reader.get_mut().write_all(&[MORE, 0, 0, 4, a, b, c, d]),
+            _ => Ok(()),
         }
     }
-}
 
-fn not_zeromq() -> io::Error {
-    io::Error::other("the peer does not speak ZeroMQ 4; for a KrakenSDR use kraken://")
-}
+    /// Reads up to the body of the next frame of a message, and answers heartbeats on the way.
+    pub fn next_frame(&mut self) -> io::Result<FrameHeader> {
+        loop {
+            let (flags, len) = zmtp::read_frame_header(&mut self.reader)?;
+            if flags & COMMAND == 0 {
+                return Ok(FrameHeader { len, is_last: flags & MORE == 0 });
+            }
+            if let Some(pong) = zmtp::pong(&zmtp::read_short_body(&mut self.reader, len)?) {
+                self.reader.get_mut().write_all(&pong)?;
+            }
+        }
+    }
 
-fn frame_header(reader: &mut impl Read) -> io::Result<(u8, u64)> {
-    let [flags] = read_array(reader)?;
-    let len = match flags & LONG {
-        0 => read_array::<1>(reader)?[0].into(),
-        _ => u64::from_be_bytes(read_array(reader)?),
-    };
-    Ok((flags, len))
+    pub fn body(&mut self, len: u64) -> Body<'_> {
+        self.reader.by_ref().take(len)
+    }
+
+    /// The last frame of the next message. Earlier ones are a publisher's key or an envelope.
+    pub fn next_message(&mut self) -> io::Result<Body<'_>> {
+        self.request()?;
+        loop {
+            let FrameHeader { len, is_last } = self.next_frame()?;
+            if is_last {
+                return Ok(self.body(len));
+            }
+            crate::read::bytes::discard(&mut self.reader, len)?;
+        }
+    }
 }
 
 fn shake_hands(link: &mut Link) -> io::Result<Peer> {
-    let mut greeting = [0; 64];
-    greeting[..16].copy_from_slice(b"\xff\0\0\0\0\0\0\0\0\x7f\x03\0NULL");
-    link.send(&greeting)?;
-    if !matches!(read_array::<11>(link)?, [0xff, .., 0x7f, 3..=255]) {
-        return Err(not_zeromq());
-    }
-    if !read_array::<53>(link)?[1..].starts_with(b"NULL\0") {
-        return Err(io::Error::other("the peer wants authentication, which is not supported"));
-    }
+    zmtp::greet(link)?;
     // The peer's READY does not wait for ours, so ours can name the matching type.
-    let (_, len) = frame_header(link)?;
-    let mut ready = Vec::new();
-    link.take(len.min(MAX_HANDSHAKE_BYTES)).read_to_end(&mut ready)?;
-    let (peer, own_type) = match socket_type(&ready).ok_or_else(not_zeromq)? {
+    let (peer, own_type) = match &zmtp::read_socket_type(link)?[..] {
         b"PUB" | b"XPUB" => (Peer::Publisher, "SUB"),
         b"PUSH" => (Peer::Pusher, "PULL"),
         b"REP" => (Peer::Replier, "REQ"),
         other => {
-            let other = other.escape_ascii();
+            let other = other.escape_ascii().to_string();
             return Err(io::Error::other(format!(
-                "the peer is a {other} socket; use a PUB, PUSH or REP sink"
+                "the peer is a {other:.20} socket; use a PUB, PUSH or REP sink"
             )));
         }
     };
-    let type_len = (own_type.len() as u32).to_be_bytes();
-    let ready = [b"\x05READY\x0b", SOCKET_TYPE, &type_len, own_type.as_bytes()].concat();
-    link.send(&[&[COMMAND, ready.len() as u8], &ready[..]].concat())?;
+    zmtp::write_socket_type(link, own_type)?;
     if peer == Peer::Publisher {
         // A subscription to every key.
-        link.send(&[0, 1, 1])?;
+        link.write_all(&zmtp::frame(0, &[1]))?;
     }
     Ok(peer)
-}
-
-fn socket_type(ready: &[u8]) -> Option<&[u8]> {
-    let mut properties = ready.strip_prefix(b"\x05READY")?;
-    loop {
-        let (&name_len, rest) = properties.split_first()?;
-        let (name, rest) = rest.split_at_checked(name_len.into())?;
-        let (value_len, rest) = rest.split_first_chunk()?;
-        let (value, rest) = rest.split_at_checked(u32::from_be_bytes(*value_len) as usize)?;
-        if name.eq_ignore_ascii_case(SOCKET_TYPE) {
-            return Some(value);
-        }
-        properties = rest;
-    }
 }
