@@ -10,6 +10,7 @@ use crate::options::{
     ArrayOptions, ChannelOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
     SceneOptions, SignalOptions, values,
 };
+use crate::setup::idle::GivenFlags;
 use crate::{commands, console, experiment};
 
 #[derive(Parser)]
@@ -208,6 +209,12 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> anyhow::Result<()> 
     dispatch(&definition().try_get_matches_from(arguments)?, None)
 }
 
+/// How a command was asked for.
+pub struct Request<'a> {
+    pub flowgraph_file: Option<&'a Path>,
+    pub flags: GivenFlags,
+}
+
 /// `flowgraph_file` is where `matches` came from, if not the command line.
 fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Result<()> {
     let command = Cli::from_arg_matches(matches)?.command;
@@ -218,16 +225,20 @@ fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Resu
         }
         return console::print(&text);
     }
+    let request = Request { flowgraph_file, flags: GivenFlags::new(&definition(), matches) };
     match command {
-        Command::Simulate(options) => commands::track::simulate(options, flowgraph_file),
-        Command::Generate(options) => commands::generate::run(options, flowgraph_file),
-        Command::Replay(options) => commands::track::replay(options, flowgraph_file),
-        Command::Live(options) => commands::track::live(options, flowgraph_file),
+        Command::Simulate(options) => commands::track::simulate(options, &request),
+        Command::Generate(options) => commands::generate::run(options, &request),
+        Command::Replay(options) => commands::track::replay(options, &request),
+        Command::Live(options) => commands::track::live(options, &request),
         Command::Run(Run { file, set, flags }) => {
             dispatch(&flowgraph::read(&file, set, flags)?, Some(&file))
         }
         Command::Experiment(options) => experiment::run(options),
-        Command::Beacon(options) => commands::beacon::run(options),
+        Command::Beacon(options) => {
+            request.flags.check_beacon(&options.detector);
+            commands::beacon::run(options)
+        }
         Command::Devices { device } => commands::describe::devices(&device),
         Command::Info { files, rate, freq } => commands::describe::recording(&files, rate, freq),
         Command::Completions { shell } => {

@@ -7,17 +7,17 @@ use beamtrack_blocks::{Pilot, Scene, Source, Waveform};
 use beamtrack_iq::SigmfWriter;
 use beamtrack_tracking::model::Motion;
 
-use crate::cli::Generate;
+use crate::cli::{Generate, Request};
 use crate::console;
 use crate::files::extension::Extension;
 use crate::options::RunOptions;
 use crate::setup::outputs::Targets;
-use crate::setup::source;
+use crate::setup::{KnownGain, source};
 
 /// The sweeps for which a transmitter stands still, so that one chain can find it.
 const LEAD_IN_SWEEPS: usize = 5;
 
-pub fn run(options: Generate, flowgraph: Option<&Path>) -> anyhow::Result<()> {
+pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
     let Generate { output, format, force, scene, signal, array, detector } = options;
     let mut run = RunOptions { signal, array, detector, ..RunOptions::default() };
     run.shifters.chains = Some(run.array.elements.unwrap_or(16));
@@ -25,9 +25,10 @@ pub fn run(options: Generate, flowgraph: Option<&Path>) -> anyhow::Result<()> {
     if format.is_integer() {
         scene.path_gain /= peak(&scene, &setup.pilot);
     }
-    setup.origin.path_gain = Some(scene.path_gain);
+    setup.origin.path_gain = Some(KnownGain::of_first_element(scene.path_gain));
     setup.options.shifters.chains = None;
-    setup.origin.files.extend(flowgraph.map(Path::to_owned));
+    setup.origin.files.extend(request.flowgraph_file.map(Path::to_owned));
+    request.flags.check_generating(&setup);
     let mut targets = Targets::default();
     targets.add("--output", SigmfWriter::paths(&output));
     targets.check(&setup.origin.files, force)?;

@@ -66,7 +66,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
         return Ok(());
     }
     let (pilot, slots) = (&setup.pilot, summary.samples / setup.pilot.period as u64);
-    let is_simulated = setup.origin.channels.is_none();
+    let is_simulated = setup.origin.is_simulated();
     let why = match &pilot.waveform {
         _ if crate::console::is_interrupted() && slots < 100 => "the run was interrupted before it could".into(),
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),

@@ -7,7 +7,7 @@ use anyhow::Context;
 use beamtrack_blocks::{Pipeline, Source, Summary};
 
 use super::report;
-use crate::cli::{Live, Replay, Simulate};
+use crate::cli::{Live, Replay, Request, Simulate};
 use crate::console;
 use crate::setup::{Setup, outputs, source};
 use crate::view::Subject;
@@ -18,31 +18,32 @@ pub fn check_simulation(options: Simulate) -> anyhow::Result<()> {
     source::simulated(&options.scene, options.run).map(drop)
 }
 
-pub fn simulate(options: Simulate, flowgraph: Option<&Path>) -> anyhow::Result<()> {
+pub fn simulate(options: Simulate, request: &Request) -> anyhow::Result<()> {
     let (setup, scene) = source::simulated(&options.scene, options.run)?;
     let subject = Subject::simulation(&setup, &options.scene);
-    run(setup, Source::Simulated(scene), &subject, flowgraph)
+    run(setup, Source::Simulated(scene), &subject, request)
 }
 
-pub fn replay(options: Replay, flowgraph: Option<&Path>) -> anyhow::Result<()> {
+pub fn replay(options: Replay, request: &Request) -> anyhow::Result<()> {
     let (setup, stream) = source::recorded(&options.files, options.calibration, options.run)?;
     let subject = Subject::recording(&setup, &options.files);
-    run(setup, Source::Stream(stream), &subject, flowgraph)
+    run(setup, Source::Stream(stream), &subject, request)
 }
 
-pub fn live(options: Live, flowgraph: Option<&Path>) -> anyhow::Result<()> {
+pub fn live(options: Live, request: &Request) -> anyhow::Result<()> {
     let (setup, stream) = source::live(&options.radio, options.calibration, options.run)?;
     let subject = Subject::radio(&setup, &options.radio);
-    run(setup, Source::Stream(stream), &subject, flowgraph)
+    run(setup, Source::Stream(stream), &subject, request)
 }
 
 fn run(
     mut setup: Setup,
     source: Source,
     subject: &Subject,
-    flowgraph: Option<&Path>,
+    request: &Request,
 ) -> anyhow::Result<()> {
-    setup.origin.files.extend(flowgraph.map(Path::to_owned));
+    setup.origin.files.extend(request.flowgraph_file.map(Path::to_owned));
+    request.flags.check_tracking(&setup);
     let mut pipeline = setup.pipeline(source);
     let output = &setup.options.output;
     // Before any file is made, so that a port in use leaves the files as they were.
@@ -53,6 +54,7 @@ fn run(
         pipeline.observers.push(Box::new(plot));
     }
     console::stop_on_interrupt(Arc::clone(&pipeline.monitor))?;
+    outputs::wait_for_subscribers(&setup, &mut pipeline);
     let page = listener.map(|listener| Page::open(listener, subject, &setup, &mut pipeline));
     let page = page.transpose()?;
 

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use super::calibration::CalibrationFile;
 use crate::options::values::{Spacing, tracker_named};
 use crate::options::{ChannelOptions, PathGain, PilotKind, RunOptions, StepRule};
-use crate::setup::Setup;
+use crate::setup::{KnownGain, Setup};
 
 const FORMAT_VERSION: u64 = 1;
 const PREFIX: &str = "beamtrack:";
@@ -34,14 +34,16 @@ pub struct Extension {
     pilot_offset_hz: Option<f64>,
     bandwidth_hz: Option<f64>,
     beams: Option<usize>,
-    pub path_gain: Option<Complex64>,
+    /// Of the first channel, and of the last where only that is known.
+    path_gain: Option<Complex64>,
+    last_path_gain: Option<Complex64>,
     /// Whether the annotations hold the true angles.
     pub simulated: bool,
     pub separate_devices: bool,
     /// Whether Q is zero because the source had none.
     pub real_valued: bool,
     pub inversion_undone: bool,
-    calibrate_at_deg: Option<f64>,
+    pub calibrate_at_deg: Option<f64>,
     calibrate_pilots: Option<u64>,
     pub calibration: Option<CalibrationFile>,
     tracker: Option<String>,
@@ -84,10 +86,21 @@ impl Extension {
             .map_or(Ok(()), CalibrationFile::check)
             .context("beamtrack:calibration")?;
         ensure!(
-            extension.path_gain.is_none_or(|gain| gain.norm_sqr().is_normal()),
+            extension
+                .path_gain
+                .or(extension.last_path_gain)
+                .is_none_or(|gain| gain.norm_sqr().is_normal()),
             "beamtrack:path_gain must not be zero"
         );
         Ok(extension)
+    }
+
+    /// The path gain, placed among the `chosen` channels.
+    pub fn known_gain(&self, last_channel: usize, chosen: Option<&[usize]>) -> Option<KnownGain> {
+        let first = self.path_gain.map(|gain| (gain, 0));
+        let (gain, channel) = first.or(self.last_path_gain.map(|gain| (gain, last_channel)))?;
+        let place_in = |chosen: &[usize]| chosen.iter().position(|&one| one == channel);
+        Some(KnownGain { gain, element: chosen.map_or(Some(channel), place_in) })
     }
 
     /// Fills in what the flags leave open. With chosen `--channels` the rig is another one.
@@ -176,7 +189,11 @@ impl Extension {
             pilot_offset_hz: detector.pilot_offset,
             bandwidth_hz: detector.bandwidth,
             beams: detector.beams,
-            path_gain: setup.origin.path_gain,
+            path_gain: setup.origin.path_gain.and_then(|known| known.at(0)),
+            last_path_gain: setup
+                .origin
+                .path_gain
+                .and_then(|known| known.at(setup.data_rig.elements() - 1)),
             simulated: setup.origin.has_truth,
             separate_devices: setup.origin.separate_devices,
             real_valued: setup.origin.real_valued,

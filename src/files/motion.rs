@@ -18,9 +18,10 @@ pub fn read(path: &Path) -> anyhow::Result<Vec<Waypoint>> {
 }
 
 fn parse(text: &str) -> anyhow::Result<Vec<Waypoint>> {
+    let lines = count_lines(text)?;
     let (layout, skipped_lines) = Layout::find(text)?;
     let body = text.splitn(skipped_lines + 1, '\n').nth(skipped_lines).unwrap_or("");
-    let mut waypoints: Vec<Waypoint> = Vec::new();
+    let mut waypoints: Vec<Waypoint> = Vec::with_capacity(lines);
     for record in reader(body, layout.delimiter).records() {
         let record = record?;
         if record.iter().all(str::is_empty) || record[0].starts_with('#') {
@@ -39,6 +40,26 @@ fn parse(text: &str) -> anyhow::Result<Vec<Waypoint>> {
     }
     ensure!(!waypoints.is_empty(), "it has a header but no rows");
     Ok(waypoints)
+}
+
+/// Those that are not blank. A row takes eight times the memory of its shortest text, as does a cell.
+fn count_lines(text: &str) -> anyhow::Result<usize> {
+    let mut count = 0;
+    for (index, line) in text.split('\n').enumerate().filter(|(_, line)| !line.is_empty()) {
+        count += 1;
+        ensure!(
+            line.len() <= limits::MOTION_LINE_BYTES,
+            "line {} is longer than the limit of {} KiB",
+            index + 1,
+            limits::MOTION_LINE_BYTES >> 10
+        );
+        ensure!(
+            count <= limits::MOTION_FILE_LINES,
+            "it has more than the limit of {} rows; thin them out, as the path between two is straight",
+            limits::MOTION_FILE_LINES
+        );
+    }
+    Ok(count)
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {

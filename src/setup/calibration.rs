@@ -67,8 +67,7 @@ pub fn resolve(
         options.save_calibration.is_none() && options.calibrate_pilots.is_none(),
         "--save-calibration and --calibrate-pilots need --calibrate-at"
     );
-    let is_calibrated = origin.calibration.as_ref().is_some_and(|file| !file.channels.is_empty());
-    if channels == 1 || is_calibrated || options.coherent {
+    if channels == 1 || origin.corrects_channels() || options.coherent {
         return Ok(());
     }
     if origin.is_live {

@@ -2,7 +2,9 @@
 //! assumed.
 
 mod calibration;
+pub mod idle;
 pub mod limits;
+mod mirrored;
 pub mod outputs;
 pub mod pilot;
 mod rig;
@@ -12,11 +14,12 @@ mod tracking;
 use std::path::PathBuf;
 
 use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading};
-use beamtrack_tracking::{Rig, TrackerConfig, TrackerKind};
-use num_complex::Complex64;
+use beamtrack_tracking::{Rig, TrackerConfig};
 
 use crate::files::calibration::CalibrationFile;
 use crate::options::{ChannelOptions, RunOptions, Threads};
+use mirrored::Mirrored;
+pub use tracking::KnownGain;
 
 /// What is known of the source beside the options.
 #[derive(Default)]
@@ -32,11 +35,26 @@ pub struct Origin {
     pub separate_devices: bool,
     /// And has been put right by the time that the samples are recorded.
     pub spectrum_was_inverted: bool,
-    pub path_gain: Option<Complex64>,
+    pub path_gain: Option<KnownGain>,
     pub calibration: Option<CalibrationFile>,
+    /// Whether it is a recording of a run that used or measured a calibration.
+    pub was_calibrated: bool,
     pub samples: Option<u64>,
+    /// In the gaps that are known beforehand.
+    pub missing_samples: u64,
     /// Every file that is read, none of which may be written.
     pub files: Vec<PathBuf>,
+}
+
+impl Origin {
+    pub fn is_simulated(&self) -> bool {
+        self.channels.is_none()
+    }
+
+    /// Whether a saved calibration applies to the channels.
+    pub fn corrects_channels(&self) -> bool {
+        self.calibration.as_ref().is_some_and(|file| !file.channels.is_empty())
+    }
 }
 
 /// A run that has been checked. Its options hold the values in use, so a recording can keep them.
@@ -52,6 +70,8 @@ pub struct Setup {
     pub beams: usize,
     shifter_timing: ShifterTiming,
     tracker_config: TrackerConfig,
+    /// Whether the trackers are told the path gain of the last element.
+    is_mirrored: bool,
 }
 
 impl Setup {
@@ -80,30 +100,10 @@ impl Setup {
         let (rig, data_rig) = rig::resolve(&mut options, &origin)?;
         let channels = origin.channels.unwrap_or(rig.chains());
         let shifter_timing = rig::shifter_timing(&mut options, &origin, (&rig, &pilot, beams))?;
-        limits::check_product(
-            "--beams × --elements",
-            [beams, data_rig.elements()],
-            limits::BEAM_ELEMENTS,
-        )?;
-        limits::check_product(
-            "--pilot-period × the channels",
-            [pilot.period, channels],
-            limits::HELD_SAMPLES,
-        )?;
-        limits::check_product(
-            "--batch × the channels",
-            [options.runtime.batch.unwrap_or(1), channels],
-            limits::BATCH_SAMPLES,
-        )?;
-        if options.tracking.tracker == Some(TrackerKind::CompressedSensing) {
-            limits::check(
-                "--beams for compressed-sensing",
-                beams,
-                1,
-                limits::COMPRESSED_SENSING_BEAMS,
-            )?;
-        }
-        let tracker_config = tracking::resolve(&mut options.tracking, rig, &pilot, &origin)?;
+        limits::check_memory(&options, &pilot, (&data_rig, channels))?;
+        limits::check_length(&options, &pilot, &origin)?;
+        let (tracker_config, is_mirrored) =
+            tracking::resolve(&mut options.tracking, (rig, data_rig), &pilot, &origin)?;
         calibration::resolve(&mut calibration, &mut origin, &options, (&data_rig, &pilot, beams))?;
         Ok(Self {
             options,
@@ -116,6 +116,7 @@ impl Setup {
             beams,
             shifter_timing,
             tracker_config,
+            is_mirrored,
         })
     }
 
@@ -137,7 +138,8 @@ impl Setup {
         let tracker = |beam: usize| {
             let mut config = self.tracker_config;
             config.seed = beam as u64;
-            tracking.tracker.unwrap_or_default().build(&config)
+            let tracker = tracking.tracker.unwrap_or_default().build(&config);
+            if self.is_mirrored { Box::new(Mirrored::new(tracker, self.rig)) } else { tracker }
         };
         pipeline.data_rig = self.data_rig;
         pipeline.trackers = (0..self.beams).map(tracker).collect();

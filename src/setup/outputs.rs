@@ -3,14 +3,19 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use beamtrack_blocks::{Pipeline, TrackFormat, TrackWriter, WeightsLink};
 use beamtrack_iq::{IqWriter, SampleFormat, SigmfWriter};
 
 use super::Setup;
+use crate::console;
 use crate::files::extension::Extension;
 use crate::usage::{require, usage};
+
+/// For a subscriber to connect, and to take the next message.
+const SUBSCRIBER_WAIT: Duration = Duration::from_secs(30);
 
 pub fn is_standard_output(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -21,6 +26,28 @@ pub fn is_standard_output(path: &Path) -> bool {
 pub struct Targets(Vec<(&'static str, PathBuf)>);
 
 impl Targets {
+    pub fn of(setup: &Setup) -> Self {
+        let output = &setup.options.output;
+        let mut targets = Self::default();
+        targets.add("--out", output.out.clone());
+        targets.add("--summary", output.summary.clone());
+        targets.add("--plot", output.plot.clone());
+        targets.add("--save-calibration", setup.calibration.save_calibration.clone());
+        targets.add("--record", output.record.iter().flat_map(|name| SigmfWriter::paths(name)));
+        targets.add(
+            "--beam-out",
+            output.beam_out.iter().flat_map(|target| {
+                if target == "-" { vec![target.into()] } else { IqWriter::paths(target) }
+            }),
+        );
+        targets
+    }
+
+    /// Whether `--force` has a say over any of them.
+    pub fn has_recording(&self) -> bool {
+        self.0.iter().any(|(flag, path)| is_recording(flag, path))
+    }
+
     pub fn add(&mut self, flag: &'static str, paths: impl IntoIterator<Item = PathBuf>) {
         self.0.extend(paths.into_iter().map(|path| (flag, path)));
     }
@@ -61,13 +88,8 @@ impl Targets {
                 "{flag} {name} is an input of this run, and would be overwritten; choose another name"
             );
             ensure!(!path.is_dir(), "{flag} {name} is a folder; name a file");
-            let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-            let is_iq = ["wav", "npy", "iqf"].contains(&extension.as_str())
-                || extension.parse::<SampleFormat>().is_ok();
-            // `--out *.cf32` is a slip, and not a wish to lose a capture.
-            let is_recording = extension.starts_with("sigmf") || (is_iq && *flag != "--beam-out");
             ensure!(
-                replaces_recordings || !(is_recording && path.exists()),
+                replaces_recordings || !(is_recording(flag, path) && path.exists()),
                 "{flag}: the recording {name} exists; choose another name, or replace it with --force"
             );
             let writable = if path.exists() {
@@ -81,6 +103,14 @@ impl Targets {
         }
         Ok(())
     }
+}
+
+fn is_recording(flag: &str, path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_iq = ["wav", "npy", "iqf"].contains(&extension.as_str())
+        || extension.parse::<SampleFormat>().is_ok();
+    // `--out *.cf32` is a slip, and not a wish to lose a capture.
+    extension.starts_with("sigmf") || (is_iq && flag != "--beam-out")
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -100,19 +130,7 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     let (output, signal) = (&setup.options.output, &setup.options.signal);
-    let mut targets = Targets::default();
-    targets.add("--out", output.out.clone());
-    targets.add("--summary", output.summary.clone());
-    targets.add("--plot", output.plot.clone());
-    targets.add("--save-calibration", setup.calibration.save_calibration.clone());
-    targets.add("--record", output.record.iter().flat_map(|name| SigmfWriter::paths(name)));
-    targets.add(
-        "--beam-out",
-        output.beam_out.iter().flat_map(|target| {
-            if target == "-" { vec![target.into()] } else { IqWriter::paths(target) }
-        }),
-    );
-    targets.check(&setup.origin.files, output.force)?;
+    Targets::of(setup).check(&setup.origin.files, output.force)?;
 
     if let Some(url) = &output.weights {
         let is_known = ["udp://", "zmq://", "serial://", "iio://"]
@@ -170,4 +188,19 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
         )));
     }
     Ok(())
+}
+
+/// Makes a file or simulation wait for its ZeroMQ subscribers, as it would be over before any had
+/// connected. A source with a pace of its own does not.
+pub fn wait_for_subscribers(setup: &Setup, pipeline: &mut Pipeline) {
+    let origin = &setup.origin;
+    // Files with gaps of their own have no common length.
+    let is_stored = origin.samples.is_some() || origin.missing_samples > 0;
+    if (origin.is_simulated() || is_stored) && setup.options.output.ui.is_none() {
+        let beam_out = pipeline.beam_out.as_mut().and_then(IqWriter::publisher);
+        let weights = pipeline.weights.as_mut().and_then(WeightsLink::publisher);
+        for publisher in beam_out.into_iter().chain(weights) {
+            publisher.wait_for_subscribers(SUBSCRIBER_WAIT, console::is_interrupted);
+        }
+    }
 }

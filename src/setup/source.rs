@@ -7,7 +7,7 @@ use beamtrack_radio::{RadioSettings, Receiver};
 use beamtrack_tracking::model::{Channel, Motion};
 use tracing::{info, warn};
 
-use super::{Origin, Setup, calibration};
+use super::{KnownGain, Origin, Setup, calibration};
 use crate::files::extension::Extension;
 use crate::files::motion;
 use crate::options::values::{MotionChoice, Spacing};
@@ -29,8 +29,8 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
         "--carrier-offset must be within half the rate: ±{} Hz",
         rate_hz / 2.0
     );
-    let mut origin =
-        Origin { has_truth: true, path_gain: Some(Channel::PATH_GAIN), ..Origin::default() };
+    let path_gain = Some(KnownGain::of_first_element(Channel::PATH_GAIN));
+    let mut origin = Origin { has_truth: true, path_gain, ..Origin::default() };
     let motion = match &options.motion {
         MotionChoice::BuiltIn(motion) => motion.clone(),
         MotionChoice::File(path) => {
@@ -109,8 +109,6 @@ pub fn recorded(
             recorded.element_phase_offsets_deg.clear();
         }
     }
-    // β is that of element 0.
-    let has_first_element = calibration.channels.as_ref().is_none_or(|chosen| chosen.contains(&0));
     let last = description.channels - 1;
     if let Some(missing) = calibration.channels.iter().flatten().find(|&&channel| channel > last) {
         return Err(usage!(
@@ -126,10 +124,12 @@ pub fn recorded(
         has_truth: extension.simulated,
         real_valued: description.real_valued || extension.real_valued,
         separate_devices: extension.separate_devices,
-        path_gain: extension.path_gain.filter(|_| has_first_element),
+        path_gain: extension.known_gain(last, calibration.channels.as_deref()),
+        was_calibrated: extension.calibration.is_some() || extension.calibrate_at_deg.is_some(),
         spectrum_was_inverted: extension.inversion_undone || calibration.inverted_spectrum,
         calibration: extension.calibration,
         samples: description.samples,
+        missing_samples: description.missing_samples,
         files: description.files,
     };
     require!(
@@ -137,12 +137,7 @@ pub fn recorded(
             || run.array.elements == extension.elements && origin.has_recorded_beams,
         "this recording was made behind phase shifters, so --channels and --elements cannot change its array"
     );
-    if calibration.inverted_spectrum && extension.inversion_undone {
-        info!(
-            "the recording was made with --inverted-spectrum, so its samples are the right way round already"
-        );
-        calibration.inverted_spectrum = false;
-    }
+    calibration.inverted_spectrum &= !extension.inversion_undone;
     let stream = wired(stream, &calibration, &origin);
     Ok((Setup::new(run, calibration, origin)?, stream))
 }

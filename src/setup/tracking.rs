@@ -9,12 +9,31 @@ use super::Origin;
 use crate::options::{PathGain, StepRule, TrackingOptions};
 use crate::usage::require;
 
+/// The path gain, which holds for one antenna: at any other, its phase depends on the angle.
+#[derive(Clone, Copy)]
+pub struct KnownGain {
+    pub gain: Complex64,
+    /// That antenna's place in the run's array, if it has one.
+    pub element: Option<usize>,
+}
+
+impl KnownGain {
+    pub fn of_first_element(gain: Complex64) -> Self {
+        Self { gain, element: Some(0) }
+    }
+
+    pub fn at(self, element: usize) -> Option<Complex64> {
+        (self.element == Some(element)).then_some(self.gain)
+    }
+}
+
+/// Also says whether the path gain in it is that of the last element.
 pub fn resolve(
     options: &mut TrackingOptions,
-    rig: Rig,
+    (rig, data_rig): (Rig, Rig),
     pilot: &Pilot,
     origin: &Origin,
-) -> anyhow::Result<TrackerConfig> {
+) -> anyhow::Result<(TrackerConfig, bool)> {
     let kind = options.tracker.unwrap_or_default();
     let (name, is_asked) = (kind.name(), options.path_gain == Some(PathGain::Known));
     let mut config = TrackerConfig::new(rig);
@@ -31,7 +50,7 @@ pub fn resolve(
         );
     }
     if !(is_asked || kind.needs_path_gain(&rig)) {
-        return Ok(config);
+        return Ok((config, false));
     }
 
     if pilot.waveform == Waveform::Any {
@@ -43,7 +62,7 @@ pub fn resolve(
             "--pilot any has no path gain to know, so {name} gets each observation relative to element 0"
         );
         config.path_gain = Some(Complex64::ONE);
-        return Ok(config);
+        return Ok((config, false));
     }
     require!(
         pilot.waveform != Waveform::Tone || pilot.offset.is_some(),
@@ -52,11 +71,23 @@ pub fn resolve(
     if !is_asked {
         info!("{name} cannot work here without the path gain, so it takes it as known");
     }
-    if origin.path_gain.is_none() {
+    let Some(known) = origin.path_gain else {
         warn!(
             "nothing gives the path gain, so it is taken as 1; if it is not, the angles are wrong, and --tracker adaptive needs none"
         );
+        config.path_gain = Some(Complex64::ONE);
+        return Ok((config, false));
+    };
+    let at_last = known.at(rig.elements() - 1).filter(|_| rig.elements() == data_rig.elements());
+    config.path_gain = known.at(0).or(at_last);
+    if config.path_gain.is_none() {
+        let problem = "nothing gives the path gain for these --channels, as the recorded one is not that of an end of the array";
+        require!(
+            !kind.needs_path_gain(&rig),
+            "{problem}, and {name} cannot do without; choose --tracker adaptive"
+        );
+        warn!("{problem}; {name} does without");
+        options.path_gain = None;
     }
-    config.path_gain = Some(origin.path_gain.unwrap_or(Complex64::ONE));
-    Ok(config)
+    Ok((config, at_last.is_some()))
 }

@@ -6,10 +6,12 @@ mod support;
 
 mod adaptive;
 mod calibration;
+mod chosen_channels;
 mod detector;
 mod ending;
 mod flowgraph;
 mod formats;
+mod idle_flags;
 #[cfg(feature = "soapy")]
 mod live;
 mod manual;

@@ -1,5 +1,6 @@
 //! The track, the summary and the steered IQ.
 
+use beamtrack_iq::{Chunk, Hints, Recording, SampleStream, Samples};
 use num_complex::Complex64;
 
 use crate::support::scene::*;
@@ -14,6 +15,7 @@ fn a_seed_fixes_the_output_whatever_the_threads_and_the_batch() {
         "simulate --pilots 300 --clock-error-ppm 300 --loop-delay 2 --record copy --force",
         "simulate --pilots 600 --elements 4 --chains 2 --beams 70 --pilot tone --pilot-period 32 --snr-db 20",
         "simulate --pilots 60 --elements 4 --chains 4 --pilot any",
+        "simulate --pilots 200 --elements 4 --chains 4 --beams 3 --clock-error-ppm 300",
         "replay scene",
         "replay scene --chains 1",
         "replay still --calibrate-at 5 --chains 2",
@@ -155,6 +157,70 @@ fn beam_out_applies_each_data_beam_from_the_end_of_its_pilot() {
             assert!((actual - expected).norm() < 1e-4, "sample {n}");
         }
     }
+}
+
+#[test]
+fn beam_out_steers_each_slot_toward_its_own_transmitter() {
+    // Each of the two lies in a null of the other's beam. The last slot is cut short.
+    let angle_deg = |n: u64| if (n as usize / PERIOD).is_multiple_of(2) { 30.0 } else { -30.0 };
+    let tone: fn(usize) -> Complex64 = |n| turns(n as f64 / 8.0);
+    for (pilot, signal) in [("--pilot tone", tone), ("--pilot any", tone), (ZC, bursts)] {
+        let (folder, len) = (Folder::new(), 61 * PERIOD - 40);
+        let replay = Capture::new(4, len).with(angle_deg, |n| 10.0 * signal(n)).save(&folder);
+        folder.track(&format!(
+            "{replay} {pilot} --pilot-period {PERIOD} --beams 2 --beam-out beam.cf32"
+        ));
+        let beam = from_cf32(&folder.read("beam.cf32"));
+        for start in (30 * PERIOD..len).step_by(PERIOD) {
+            let slot = start..len.min(start + PERIOD);
+            let sent: f64 = slot.clone().map(|n| 100.0 * signal(n).norm_sqr()).sum();
+            let gain = beam[slot].iter().map(|x| x.norm_sqr()).sum::<f64>() / sent;
+            assert!(
+                (gain / 4.0 - 1.0).abs() < 0.1,
+                "{pilot}: a gain of {gain} from sample {start}"
+            );
+        }
+    }
+}
+
+fn free_address() -> std::net::SocketAddr {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+}
+
+#[test]
+fn a_file_waits_for_a_late_and_slow_subscriber_who_gets_every_sample() {
+    let folder = Folder::new();
+    // More than the sockets hold.
+    folder
+        .run("generate -o scene --elements 2 --format cs8 --pilot-period 4096 --pilots 400")
+        .succeeded();
+    folder.track("replay scene --beam-out beam.cf32");
+    let url = format!("zmq://{}", free_address());
+    let child = folder.command(&format!("replay scene --beam-out {url}")).spawn().unwrap();
+    let pause = || std::thread::sleep(std::time::Duration::from_secs(1));
+    pause();
+    let mut subscriber = Recording::open(&[url.into()], &Hints::default()).unwrap();
+    pause();
+    let (mut buffer, mut received) = (Samples::new(1, 1 << 20), Vec::new());
+    wait_until(|| {
+        let chunk = subscriber.read(&mut buffer).unwrap();
+        received.extend(buffer.channel(0).iter().map(|x| Complex64::new(x.re.into(), x.im.into())));
+        chunk == Chunk::End
+    });
+    finish(child).succeeded().without_warning();
+    assert!(received == from_cf32(&folder.read("beam.cf32")));
+}
+
+#[test]
+fn ctrl_c_ends_the_wait_for_a_subscriber() {
+    use std::io::{BufRead, BufReader};
+    let folder = Folder::new();
+    let arguments = format!("simulate --weights zmq://{}", free_address());
+    let mut child = folder.command(&arguments).spawn().unwrap();
+    let mut said = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(said.next().unwrap().contains("for a subscriber"));
+    assert_eq!(interrupt(child).status, Some(1));
+    assert!(said.next().unwrap().contains("interrupted"));
 }
 
 #[test]

@@ -6,6 +6,7 @@ use crate::support::*;
 fn contradictions_and_sizes_past_the_limits_are_wrong_usage() {
     let folder = Folder::new();
     folder.write("one.cf32", [0; 800]);
+    folder.write("ages.csv", "0,0\n1e11,10\n");
     for (arguments, words) in [
         ("simulate --elements 1025", "1024"),
         ("simulate --elements 10 --chains 3", "--chains"),
@@ -16,6 +17,11 @@ fn contradictions_and_sizes_past_the_limits_are_wrong_usage() {
         ("simulate --beams 65536 --loop-delay 1000", "limit"),
         ("simulate --elements 1024 --chains 1024 --pilot-period 1000000", "limit"),
         ("generate -o huge --elements 1024 --pilot-period 1000000", "limit"),
+        ("simulate --beams 1024 --elements 1024 --loop-delay 1024", "limit"),
+        ("simulate --beams 1024 --elements 1024 --tracker compressed-sensing", "limit"),
+        ("simulate --pilots 1e12 --pilot-period 1024", "2^48"),
+        ("generate -o huge --pilots 1e12 --pilot-period 1024", "2^48"),
+        ("simulate --motion ages.csv", "2^48"),
         ("simulate --pilots 0", "--pilots"),
         ("simulate --snr-db nan", "--snr-db"),
         ("simulate --spacing 62mm", "--freq"),
@@ -60,6 +66,50 @@ fn an_input_that_cannot_be_used_is_named_with_its_cause() {
         ("simulate --pilot-file short.cf32", &["not all zero"]),
     ] {
         folder.run(arguments).ended(1, words);
+    }
+}
+
+#[test]
+fn gaps_past_the_limit_are_refused_before_anything_is_written() {
+    let folder = Folder::new();
+    folder.run("generate -o scene --elements 4 --pilots 100").succeeded();
+    let mut meta = folder.json("scene.sigmf-meta");
+    let late = serde_json::json!({ "core:sample_start": 6000, "core:global_index": 1_u64 << 50 });
+    meta["captures"].as_array_mut().unwrap().push(late);
+    folder.write("scene.sigmf-meta", meta.to_string());
+    folder.run("replay scene --out track.csv").ended(1, &["2^48"]);
+    assert!(!folder.path("track.csv").exists());
+    folder.track("replay scene --pilots 90");
+}
+
+fn within_a_gibibyte(folder: &Folder, arguments: &str) -> Run {
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", "ulimit -v 1048576; exec \"$@\"", "sh", BINARY]);
+    Run::of(folder.prepare(shell, arguments).output().unwrap())
+}
+
+#[test]
+fn the_largest_rigs_fit_a_gibibyte() {
+    for flags in [
+        "--beams 1024 --elements 1024 --loop-delay 128",
+        "--beams 1024 --elements 1024 --loop-delay 128 --chains 1024",
+        "--beams 65536 --elements 16 --chains 16 --loop-delay 2",
+    ] {
+        // So few pilots find the timing and fill the loop, but no beam is sure to lock.
+        let run = within_a_gibibyte(
+            &Folder::new(),
+            &format!("simulate {flags} --snr-db 30 --pilots 1500"),
+        );
+        assert!(matches!(run.says(&["blocks"]).status, Some(0 | 1)), "{flags}");
+    }
+}
+
+#[test]
+fn the_largest_motion_files_are_refused_within_a_gibibyte() {
+    let folder = Folder::new();
+    for (unit, words) in [("0,0\n", "rows"), (",,,,", "line 1")] {
+        folder.write("path.csv", unit.repeat(16 << 20));
+        within_a_gibibyte(&folder, "simulate --motion path.csv").ended(1, &["limit", words]);
     }
 }
 

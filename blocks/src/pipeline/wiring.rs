@@ -166,7 +166,8 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
 
     if let (Some(writer), Some(ports)) = (pipeline.beam_out, beam_out_samples.zip(beam_out_reports))
     {
-        blocks.push(Box::new(BeamOut::new(writer, (data_rig, channels), ports, monitor)));
+        let beam_out = BeamOut::new(writer, (data_rig, channels), (&pilot, beams), ports, monitor);
+        blocks.push(Box::new(beam_out));
     }
     Ok(layout.threads(blocks))
 }

@@ -7,12 +7,15 @@ use beamtrack_iq::IqWriter;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::Complex32;
 
+use crate::Pilot;
 use crate::dsp::{History, combiner_weights, kernels};
-use crate::messages::{BATCH_ENTRIES, Horizon, Reports, SampleBatch};
+use crate::messages::{BATCH_ENTRIES, Horizon, Reports, Row, SampleBatch};
 use crate::runtime::{Block, Input, Monitor, Work, ready};
 
-/// Applies each data beam from the end of the pilot that produced it. Gaps are left out.
+/// Applies each data beam from the end of the pilot that produced it, to the slots of its own
+/// transmitter. Gaps are left out.
 pub(crate) struct BeamOut {
+    turns: Turns,
     combiner: Combiner,
     writer: Option<IqWriter>,
     horizon: Horizon,
@@ -29,6 +32,7 @@ impl BeamOut {
     pub fn new(
         writer: IqWriter,
         (rig, channels): (Rig, usize),
+        (pilot, beams): (&Pilot, usize),
         (samples, reports): (Input<SampleBatch>, Input<Reports>),
         monitor: Arc<Monitor>,
     ) -> Self {
@@ -40,6 +44,10 @@ impl BeamOut {
         };
         let undecided = History::new(channels, 8192);
         Self {
+            turns: Turns {
+                latest: vec![Steering::Toward(0.0); beams],
+                pilot_fills_slot: pilot.length() == pilot.period,
+            },
             combiner,
             writer: Some(writer),
             horizon: Horizon::default(),
@@ -54,9 +62,7 @@ impl BeamOut {
         loop {
             match self.reports.batch() {
                 Ok(reports) => {
-                    self.combiner.beams.extend(
-                        reports.rows().map(|row| (row.applies_from, row.data_beam.clone())),
-                    );
+                    reports.rows().for_each(|row| self.turns.add(row, &mut self.combiner.beams));
                     self.horizon = reports.horizon;
                 }
                 Err(Work::Done) => {
@@ -117,6 +123,25 @@ impl Block for BeamOut {
         self.write()?;
         let finished = self.writer.take().map_or(Ok(()), IqWriter::finish);
         self.outcome(finished).map(drop)
+    }
+}
+
+/// Whose beam applies when. A slot starts with its pilot.
+struct Turns {
+    /// Each transmitter's data beam.
+    latest: Vec<Steering>,
+    pilot_fills_slot: bool,
+}
+
+impl Turns {
+    fn add(&mut self, row: &Row, changes: &mut VecDeque<(i64, Steering)>) {
+        let earlier = std::mem::replace(&mut self.latest[row.beam], row.data_beam.clone());
+        if self.latest.len() > 1 {
+            changes.push_back((row.sample as i64, earlier));
+        }
+        // The input may end within the next slot, which then has no row to start it.
+        let owner = (row.beam + usize::from(self.pilot_fills_slot)) % self.latest.len();
+        changes.push_back((row.applies_from, self.latest[owner].clone()));
     }
 }
 

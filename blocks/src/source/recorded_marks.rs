@@ -5,16 +5,25 @@ use std::iter::Peekable;
 use beamtrack_iq::{Annotations, Recording};
 
 use crate::annotation::Annotation;
-use crate::messages::{Mark, SampleBatch};
+use crate::messages::{Fact, Mark, SampleBatch};
 
 pub(crate) struct RecordedMarks {
     annotations: Peekable<Annotations<Annotation>>,
     stored_samples: u64,
+    /// Whether the channels run the other way, which changes the sign of an angle.
+    is_mirrored: bool,
 }
 
 impl RecordedMarks {
-    pub fn new(recording: &Recording) -> anyhow::Result<Self> {
-        Ok(Self { annotations: recording.annotations()?.peekable(), stored_samples: 0 })
+    /// `channels` are those that the run uses, if not all as they are.
+    pub fn new(recording: &Recording, channels: Option<&[usize]>) -> anyhow::Result<Self> {
+        let is_mirrored =
+            channels.is_some_and(|chosen| chosen.len() > 1 && chosen.iter().rev().is_sorted());
+        Ok(Self {
+            annotations: recording.annotations()?.peekable(),
+            stored_samples: 0,
+            is_mirrored,
+        })
     }
 
     /// Adds the marks that fall within `batch`, the recording's next samples.
@@ -27,7 +36,12 @@ impl RecordedMarks {
         while let Some(annotation) = self.annotations.next_if(is_due).transpose()? {
             let sample = batch.first + annotation.sample_start.saturating_sub(first) as i64;
             batch.first_is_exact &= !(annotation.gap_is_estimated && sample == batch.first);
-            batch.marks.extend(annotation.into_facts().map(|fact| Mark { sample, fact }));
+            for mut fact in annotation.into_facts() {
+                if let (Fact::Truth(truth), true) = (&mut fact, self.is_mirrored) {
+                    truth.angle_deg = 0.0 - truth.angle_deg;
+                }
+                batch.marks.push(Mark { sample, fact });
+            }
         }
         Ok(())
     }

@@ -93,8 +93,10 @@ impl Stream {
         let is_ours = description.global.keys().any(|key| key.starts_with("beamtrack:"));
         let (is_live, can_clip) = (description.live, description.format.is_integer());
         Ok(Self {
+            marks: is_ours
+                .then(|| RecordedMarks::new(&recording, channels.as_deref()))
+                .transpose()?,
             selection: channels.filter(|channels| !channels.iter().copied().eq(0..available)),
-            marks: is_ours.then(|| RecordedMarks::new(&recording)).transpose()?,
             can_clip,
             waits: description.samples.is_none(),
             ..Self::new(recording, is_live)

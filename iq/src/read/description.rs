@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value};
 
+use super::segments::Segment;
 use crate::SampleFormat;
 
 /// What the user says about the inputs. It wins over their names.
@@ -35,6 +36,8 @@ pub struct Description {
     pub samples: Option<u64>,
     /// The number of gaps known in advance.
     pub gaps: u64,
+    /// The samples that are missing in those gaps. With several inputs, the most that one lacks.
+    pub missing_samples: u64,
     /// Whether it is a network stream.
     pub live: bool,
     /// The distance between neighbours, if the `spatial` extension shows a uniform linear array.
@@ -60,12 +63,20 @@ impl Description {
             frequency_hz: None,
             samples: None,
             gaps: 0,
+            missing_samples: 0,
             live: false,
             spacing_m: None,
             geometry_problem: None,
             global: Map::new(),
             files: Vec::new(),
         }
+    }
+
+    /// Adds the next segment of a file to its length and its gaps.
+    pub(super) fn count(&mut self, segment: &Segment) {
+        self.samples = Some(self.samples.unwrap_or(0) + segment.samples);
+        self.gaps += u64::from(segment.gap_before.samples > 0);
+        self.missing_samples = self.missing_samples.saturating_add(segment.gap_before.samples);
     }
 
     /// The size of one sample of every channel.

@@ -185,6 +185,7 @@ fn join(inputs: &[Input]) -> Result<Description, Error> {
         frequency_hz: agreed(inputs, "frequency", |own| own.frequency_hz)?,
         samples: common_samples(inputs),
         gaps: each().map(|own| own.gaps).max().unwrap_or(0),
+        missing_samples: each().map(|own| own.missing_samples).max().unwrap_or(0),
         live: each().any(|own| own.live),
         spacing_m: geometry.clone().unwrap_or(None),
         geometry_problem: geometry.err(),

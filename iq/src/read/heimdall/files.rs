@@ -20,12 +20,10 @@ pub(in crate::read) fn open_files(paths: &[PathBuf], hints: &Hints) -> Result<In
     let mut survey = Frames::new(&paths, Notices::new(&name))?;
     let (first, segment) = survey.next_frame()?.ok_or_else(|| no_usable_frame(&name))?;
     let mut description = describe(&first, &name, hints)?;
-    let mut samples = segment.samples;
+    description.count(&segment);
     while let Some(segment) = survey.next()? {
-        samples += segment.samples;
-        description.gaps += u64::from(segment.gap_before.samples > 0);
+        description.count(&segment);
     }
-    description.samples = Some(samples);
     let source = SegmentSource::new(Frames::new(&paths, Notices::muted())?, &description);
     description.files = paths;
     Ok(Input::new(&name, description, source))

@@ -52,8 +52,8 @@ pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Inp
     };
     description.frequency_hz = captures.frequency_hz;
     let segments = captures.into_segments(&data.name, data_bytes, &description);
-    description.samples = Some(segments.iter().map(|segment| segment.samples).sum());
-    description.gaps = segments.iter().filter(|s| s.gap_before.samples > 0).count() as u64;
+    description.samples = Some(0);
+    segments.iter().for_each(|segment| description.count(segment));
     description.files.extend(store.on_disk(meta_path));
     description.files.extend(store.on_disk(&data_path));
     description.global = global;
