@@ -20,5 +20,5 @@ pub use format::SampleFormat;
 pub use limits::MAX_CHANNELS;
 pub use read::{Annotations, Description, Hints, Recording};
 pub use samples::Samples;
-pub use stream::{Chunk, SampleStream, StreamError};
+pub use stream::{Chunk, Realign, SampleStream, StreamError};
 pub use write::{IqWriter, Publisher, SigmfHeader, SigmfWriter};

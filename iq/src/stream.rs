@@ -32,4 +32,28 @@ pub trait SampleStream: Send {
     ///
     /// Waits for about a tenth of a second at most.
     fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, StreamError>;
+
+    /// Whether a live stream has room to keep what arrives, so that a busy reader need not
+    /// discard samples yet.
+    fn can_wait(&self) -> bool {
+        false
+    }
+
+    /// For channels from several devices, the means to put them back in step.
+    fn realignment(&mut self) -> Option<&mut dyn Realign> {
+        None
+    }
+}
+
+/// Devices that are read as one stream, and of which each can lose samples by itself.
+pub trait Realign {
+    /// The samples that a driver hands over at a time, and so loses at a time.
+    fn transfer_samples(&self) -> u64;
+
+    /// Promises that the caller checks the channels against each other. A loss of uncertain size
+    /// is then an inexact [`Chunk::Gap`] that may leave them out of step, and not a failure.
+    fn allow_slips(&mut self);
+
+    /// Says how many samples each channel has lost unnoticed. Later reads make up for that.
+    fn realign(&mut self, lost_samples: &[u64]);
 }

@@ -13,14 +13,14 @@ const NEGLIGIBLE_SAMPLES: f64 = 0.12;
 
 /// What one channel shows.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     /// Whether it holds the signal when looked at alone, where that can be told.
     pub hears_alone: bool,
     /// Relative to the first channel that has one.
     pub delay_samples: Option<f64>,
 }
 
-pub(super) fn arrivals(samples: &History, pilot: &Pilot) -> Vec<Arrival> {
+pub(crate) fn arrivals(samples: &History, pilot: &Pilot) -> Vec<Arrival> {
     let alone = (0..samples.channels()).map(|channel| samples.only_channel(channel));
     let mut arrivals: Vec<_> = match &pilot.waveform {
         Waveform::Sequence(sequence) => by_sequence(alone, sequence, pilot),

@@ -4,10 +4,13 @@ mod aligner;
 mod block;
 mod delay;
 mod measure;
+mod realigner;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use block::Calibrator;
+pub(crate) use delay::arrivals;
+pub(crate) use realigner::{Realigner, Recovery};
 
 /// What one channel adds to its signal, relative to the first channel that is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]

@@ -1,5 +1,6 @@
 //! The pilot detector: samples in, observations out.
 
+mod absence;
 mod any;
 mod blockwise;
 mod component;
@@ -10,6 +11,7 @@ mod intake;
 mod phase_step;
 mod planner;
 mod sequence;
+mod slip;
 mod spectra;
 mod tone;
 mod watch;
@@ -76,7 +78,7 @@ impl Detector {
                 marks: Marks::new(setup.calibrates),
             },
             planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening)),
-            watch: ChannelWatch::new(setup.channels, setup.inputs),
+            watch: ChannelWatch::new(setup.channels, setup.inputs, pilot),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
             uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),
@@ -116,7 +118,9 @@ impl Block for Detector {
         }
         let mut has_consumed = false;
         let outcome = match self.input.batch() {
-            Err(Work::Done) => stage.drain(events).map(|()| Work::Done),
+            Err(Work::Done) => {
+                stage.drain(events).and_then(|()| stage.watch.see_end()).map(|()| Work::Done)
+            }
             Err(work) => Ok(work),
             Ok(batch) => {
                 stage.consume(batch, &mut self.has_opened_batch, events).map(|is_used_up| {
@@ -174,7 +178,7 @@ impl Stage {
             }
             self.left_source = batch.left_source;
             self.intake.marks.add(&batch.marks);
-            self.watch.see_batch(batch);
+            self.watch.see_batch(batch)?;
         }
         while events.events.len() < BATCH_ENTRIES {
             let wanted = self.finder.wanted();
@@ -260,7 +264,14 @@ impl Stage {
             (Ok(noise_variance), Some(probe)) => {
                 let values = events.values.len() - history.channels()..events.values.len();
                 if self.watches_pilots {
-                    self.watch.see_pilot(&events.values[values.clone()], noise_variance)?;
+                    let observed = &events.values[values.clone()];
+                    if self.watch.doubts(observed, noise_variance, sample) {
+                        // As in a gap there is no row, which would show a tracker's coasting as a lock.
+                        events.values.truncate(values.start);
+                        events.events.push(Event::Skipped(slot..slot + 1));
+                        return Ok(());
+                    }
+                    self.watch.see_pilot(observed, noise_variance)?;
                 }
                 Ok(Heard { values, noise_variance, probe })
             }

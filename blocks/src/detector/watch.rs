@@ -5,6 +5,8 @@ use num_complex::Complex64;
 use tracing::warn;
 
 use super::phase_step::PhaseStepWatch;
+use super::slip::SlipWatch;
+use crate::Pilot;
 use crate::dsp::{kernels, quantile};
 use crate::messages::{Fact, SampleBatch};
 use crate::source::Inputs;
@@ -16,6 +18,7 @@ const PILOTS_PER_VERDICT: u32 = 24;
 pub(super) struct ChannelWatch {
     /// For separate devices, which can fall out of step.
     steps: Option<PhaseStepWatch>,
+    slips: Option<SlipWatch>,
     inputs: Inputs,
     batches: u64,
     pilots: u32,
@@ -23,15 +26,15 @@ pub(super) struct ChannelWatch {
     noise_power: f32,
     levels: Vec<f32>,
     scratch: Vec<f32>,
-    had_pilot: Vec<bool>,
     is_reported: Vec<bool>,
     has_reported_damage: bool,
 }
 
 impl ChannelWatch {
-    pub fn new(channels: usize, inputs: Inputs) -> Self {
+    pub fn new(channels: usize, inputs: Inputs, pilot: &Pilot) -> Self {
         Self {
             steps: inputs.separate_devices.then(|| PhaseStepWatch::new(channels)),
+            slips: inputs.separate_devices.then(|| SlipWatch::new(channels, inputs.clone(), pilot)),
             inputs,
             batches: 0,
             pilots: 0,
@@ -39,14 +42,27 @@ impl ChannelWatch {
             noise_power: 0.0,
             levels: vec![0.0; channels],
             scratch: vec![0.0; channels],
-            had_pilot: vec![false; channels],
             is_reported: vec![false; channels],
             has_reported_damage: false,
         }
     }
 
-    /// Compares the channels' levels now and then.
-    pub fn see_batch(&mut self, SampleBatch { samples, marks, .. }: &SampleBatch) {
+    pub fn see_batch(&mut self, batch: &SampleBatch) -> anyhow::Result<()> {
+        self.compare_levels(batch);
+        self.slips.as_mut().map_or(Ok(()), |slips| slips.see_batch(batch))
+    }
+
+    pub fn see_end(&self) -> anyhow::Result<()> {
+        self.slips.as_ref().map_or(Ok(()), SlipWatch::see_end)
+    }
+
+    /// Whether the devices may be out of step in the observation of the pilot at `sample`.
+    pub fn doubts(&mut self, values: &[Complex64], noise_variance: f64, sample: i64) -> bool {
+        self.slips.as_mut().is_some_and(|slips| slips.doubts(values, noise_variance, sample))
+    }
+
+    /// Does so now and then.
+    fn compare_levels(&mut self, SampleBatch { samples, marks, .. }: &SampleBatch) {
         for mark in marks {
             if let Fact::LeftOut(channel) = mark.fact {
                 self.is_reported[channel] = true;
@@ -108,13 +124,6 @@ impl ChannelWatch {
         for (channel, &power) in self.pilot_power.iter().enumerate() {
             let number = self.inputs.number(channel);
             let lacks_pilot = power < threshold && middle > 4.0 * threshold;
-            ensure!(
-                !(lacks_pilot && self.had_pilot[channel] && self.steps.is_some()),
-                "channel {number} has lost the pilot that the others still hear: its device dropped samples or \
-                 does not share their clock, so the calibration is lost; check the clock cable, lower --rate, \
-                 and run again"
-            );
-            self.had_pilot[channel] |= power > 6.0 * threshold;
             if lacks_pilot && !std::mem::replace(&mut self.is_reported[channel], true) {
                 warn!(
                     "channel {number} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"

@@ -14,6 +14,7 @@ pub use summary::{Latency, Summary};
 
 /// Where the samples come from.
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Source {
     /// The channel model, behind the shifters that the pipeline commands.
     Simulated(Scene),

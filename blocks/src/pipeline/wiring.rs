@@ -74,7 +74,8 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
             schedule.take().into_iter().for_each(|schedule| simulator.close_loop(schedule));
             Box::new(simulator)
         }
-        Source::Stream(stream) => {
+        Source::Stream(mut stream) => {
+            stream.plan_recovery(&pilot, rig.is_digital() && rig.chains() == channels);
             inputs = stream.inputs.clone();
             Box::new(StreamSource::new(stream, settling, allowance, output, Arc::clone(&monitor)))
         }

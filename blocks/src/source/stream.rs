@@ -7,6 +7,8 @@ use anyhow::{anyhow, ensure};
 use beamtrack_iq::{Chunk, Recording, SampleStream, Samples};
 
 use super::{Allowance, RecordedMarks, Settling};
+use crate::Pilot;
+use crate::calibration::{Realigner, Recovery};
 use crate::messages::SampleBatch;
 use crate::runtime::{Block, Monitor, Output, Work};
 
@@ -19,6 +21,7 @@ pub(crate) struct Inputs {
     /// What the user calls each, if not by its place.
     numbers: Vec<usize>,
     pub separate_devices: bool,
+    pub recovery: Recovery,
 }
 
 impl Inputs {
@@ -43,7 +46,8 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// Any stream. One that `is_live` is never made to wait: what the pipeline cannot take is lost.
+    /// Any stream. One that `is_live` waits only while it says that it can: what the pipeline
+    /// cannot take is lost.
     pub fn new(reader: impl SampleStream + 'static, is_live: bool) -> Self {
         let reader = Box::new(reader);
         Self {
@@ -59,7 +63,7 @@ impl Stream {
     }
 
     /// Says whether its channels come from several devices, which can fall out of step. A channel
-    /// that loses the pilot then ends the run.
+    /// that loses the pilot then stops the bearings, and ends the run unless it comes back.
     #[must_use]
     pub fn of_separate_devices(mut self, separate_devices: bool) -> Self {
         self.inputs.separate_devices = separate_devices;
@@ -106,6 +110,23 @@ impl Stream {
     /// The number of channels that it delivers.
     pub fn channels(&self) -> usize {
         self.selection.as_ref().map_or(self.reader.channels(), Vec::len)
+    }
+
+    /// Settles what happens when devices fall out of step, given whether the detector gets to
+    /// see each channel by itself.
+    pub(crate) fn plan_recovery(&mut self, pilot: &Pilot, is_each_channel_watched: bool) {
+        if !self.is_live {
+            return;
+        }
+        self.inputs.recovery = Recovery::None;
+        if self.inputs.separate_devices
+            && is_each_channel_watched
+            && let Some(devices) = self.reader.realignment()
+            && let Some(realigner) = Realigner::new(devices.transfer_samples(), pilot)
+        {
+            devices.allow_slips();
+            self.inputs.recovery = Recovery::Realign(Arc::new(realigner));
+        }
     }
 }
 
@@ -235,10 +256,18 @@ impl Block for StreamSource {
         if self.position >= self.allowance.end || self.monitor.is_stopping() {
             return Ok(Work::Done);
         }
+        // The time that real shifters have had to settle is judged from prompt reads.
+        let can_wait =
+            || !self.stream.is_live || (self.settling.is_none() && self.stream.reader.can_wait());
         match self.output.batch() {
-            Err(work) if work == Work::Done || !self.stream.is_live => return Ok(work),
+            Err(work) if work == Work::Done || can_wait() => return Ok(work),
             _ if self.allowance.holds_back(self.monitor.samples()) => return Ok(Work::Progress),
             _ => {}
+        }
+        if let Recovery::Realign(realigner) = &self.stream.inputs.recovery
+            && let Some(devices) = self.stream.reader.realignment()
+        {
+            realigner.serve(devices, self.position);
         }
         match self.read()? {
             Chunk::Samples => self.deliver()?,
