@@ -1,6 +1,6 @@
 //! The radios' public face, the same with and without the `soapy` feature.
 
-use beamtrack_iq::{Chunk, SampleStream, Samples, StreamError};
+use beamtrack_iq::{Chunk, Realign, SampleStream, Samples, StreamError};
 use num_complex::Complex32;
 
 #[cfg(feature = "soapy")]
@@ -11,10 +11,10 @@ use crate::{Error, RadioSettings};
 
 /// One radio, or several read as one array. Full scale is 1.
 ///
-/// Streaming starts at the first [`read`](SampleStream::read). Lost samples become a
-/// [`Chunk::Gap`], exact where the device has timestamps. The stream never ends by itself. It fails,
-/// for good, when a device delivers nothing for two seconds, or when one of several devices loses
-/// an unknown number of samples.
+/// Streaming starts at the first [`read`](SampleStream::read). Samples that are lost or out of place
+/// become a [`Chunk::Gap`], exact where timestamps or a count of transfers size it. The stream never
+/// ends by itself. It fails, for good, when a device delivers nothing for two seconds, or when one of
+/// several devices loses an unknown number of samples and [`Realign::allow_slips`] was not called.
 pub struct Receiver(backend::Receiver);
 
 impl Receiver {
@@ -36,7 +36,7 @@ impl Receiver {
     /// Whether the channels come from more than one device.
     ///
     /// If so they start at different instants and with different phases. Those offsets stay as they
-    /// are for the whole stream, across gaps too.
+    /// are for the whole stream, across exact gaps too.
     pub fn separate_devices(&self) -> bool {
         self.0.separate_devices()
     }
@@ -50,11 +50,19 @@ impl SampleStream for Receiver {
     fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, StreamError> {
         Ok(self.0.read(buffer)?)
     }
+
+    fn can_wait(&self) -> bool {
+        self.0.can_wait()
+    }
+
+    fn realignment(&mut self) -> Option<&mut dyn Realign> {
+        self.0.realignment()
+    }
 }
 
 /// One transmit channel of one radio. Full scale is 1.
 ///
-/// Dropping it ends the transmission, after up to two seconds for the samples still queued.
+/// Dropping it does as [`finish`](Self::finish), but hides a failure.
 pub struct Transmitter(backend::Transmitter);
 
 impl Transmitter {
@@ -74,6 +82,11 @@ impl Transmitter {
     /// of that.
     pub fn write(&mut self, samples: &[Complex32]) -> Result<usize, Error> {
         self.0.write(samples)
+    }
+
+    /// Ends the transmission, once every sample that was taken has gone out.
+    pub fn finish(mut self) -> Result<(), Error> {
+        self.0.finish()
     }
 }
 

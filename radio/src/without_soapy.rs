@@ -1,6 +1,6 @@
 //! Stands in for the radios in a build without SoapySDR: nothing opens, so no value ever exists.
 
-use beamtrack_iq::{Chunk, Samples};
+use beamtrack_iq::{Chunk, Realign, Samples};
 use num_complex::Complex32;
 
 use crate::{DeviceSummary, Error, RadioSettings};
@@ -35,6 +35,14 @@ impl Receiver {
         match *self {}
     }
 
+    pub fn can_wait(&self) -> bool {
+        match *self {}
+    }
+
+    pub fn realignment(&mut self) -> Option<&mut dyn Realign> {
+        match *self {}
+    }
+
     pub fn channels(&self) -> usize {
         match *self {}
     }
@@ -52,6 +60,10 @@ impl Transmitter {
     }
 
     pub fn rate_hz(&self) -> f64 {
+        match *self {}
+    }
+
+    pub fn finish(&mut self) -> Result<(), Error> {
         match *self {}
     }
 

@@ -43,20 +43,23 @@ pub fn run(
         transmitter.rate_hz()
     ));
 
-    let end = signal.pilots.map_or(u64::MAX, |pilots| pilots.saturating_mul(pilot.period as u64));
-    let (mut buffer, mut sent) = (Vec::new(), 0);
-    while sent < end && !monitor.is_stopping() {
-        if buffer.is_empty() {
-            buffer.extend(
-                samples_from(sent, &slot, pilot.offset.unwrap_or(0.0))
-                    .take(BUFFER_SAMPLES.min(end - sent) as usize),
-            );
+    let period = pilot.period as u64;
+    let mut end = signal.pilots.map_or(u64::MAX, |pilots| pilots.saturating_mul(period));
+    let mut signal = Signal::new(&slot, pilot.offset.unwrap_or(0.0));
+    let mut sent = 0;
+    while sent < end {
+        let mut samples = signal.samples_from(sent, BUFFER_SAMPLES.min(end - sent) as usize);
+        sent += samples.len() as u64;
+        while !samples.is_empty() {
+            samples = &samples[transmitter.write(samples)?..];
         }
-        let taken = transmitter.write(&buffer)?;
-        buffer.drain(..taken);
-        sent += taken as u64;
+        if monitor.is_stopping() {
+            // The pilot that has been begun is completed, and so counted.
+            end = sent.next_multiple_of(period);
+        }
     }
-    console::say(&format!("sent {} pilots", sent / pilot.period as u64));
+    transmitter.finish()?;
+    console::say(&format!("sent {} pilots", sent / period));
     Ok(())
 }
 
@@ -71,15 +74,34 @@ fn one_slot(pilot: &Pilot, amplitude: f32) -> Vec<Complex32> {
         .collect()
 }
 
-/// The stream from sample `first` on: `slot` over and over, moved by `frequency` turns a sample.
-fn samples_from(first: u64, slot: &[Complex32], frequency: f64) -> impl Iterator<Item = Complex32> {
-    let step = Complex64::cis(TAU * frequency);
-    let carrier = std::iter::successors(
-        Some(Complex64::cis(TAU * (frequency * first as f64).fract())),
-        move |last| Some(last * step),
-    );
-    let repeated = slot.iter().cycle().skip((first % slot.len() as u64) as usize);
-    repeated
-        .zip(carrier)
-        .map(|(x, carrier)| x * Complex32::new(carrier.re as f32, carrier.im as f32))
+/// A slot over and over, moved by `frequency` turns a sample.
+struct Signal {
+    /// Enough slots for a buffer that starts anywhere in the first.
+    slots: Vec<Complex32>,
+    period: u64,
+    frequency: f64,
+    moved: Vec<Complex32>,
+}
+
+impl Signal {
+    fn new(slot: &[Complex32], frequency: f64) -> Self {
+        let slots = slot.repeat(1 + (BUFFER_SAMPLES as usize).div_ceil(slot.len()));
+        Self { slots, period: slot.len() as u64, frequency, moved: Vec::new() }
+    }
+
+    fn samples_from(&mut self, first: u64, count: usize) -> &[Complex32] {
+        let samples = &self.slots[(first % self.period) as usize..][..count];
+        if self.frequency == 0.0 {
+            return samples;
+        }
+        let step = Complex64::cis(TAU * self.frequency);
+        let carrier = std::iter::successors(
+            Some(Complex64::cis(TAU * (self.frequency * first as f64).fract())),
+            |last| Some(last * step),
+        );
+        let moved = |(x, turn): (_, Complex64)| x * Complex32::new(turn.re as f32, turn.im as f32);
+        self.moved.clear();
+        self.moved.extend(samples.iter().zip(carrier).map(moved));
+        &self.moved
+    }
 }

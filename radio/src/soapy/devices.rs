@@ -88,7 +88,7 @@ pub fn open(settings: &RadioSettings, direction: Direction) -> Result<Vec<Radio>
 }
 
 fn open_one(args: &str, direction: Direction, first_number: usize) -> Result<Radio, Error> {
-    let device = Device::new(parse_args(args)?).map_err(|error| {
+    let device = Device::new(with_type(parse_args(args)?)).map_err(|error| {
         Error::new(format!(
             "--device \"{args}\": cannot open it: {}; check that it is plugged in, that no other \
              program holds it and that its SoapySDR module is installed (`beamtrack devices` \
@@ -104,6 +104,18 @@ fn open_one(args: &str, direction: Direction, first_number: usize) -> Result<Rad
         first_number,
         args: args.to_owned(),
     })
+}
+
+/// SoapyUHD needs `type`, but a search for several units, as with `addr0=…,addr1=…`, gives only
+/// `type0`, `type1` and so on.
+pub fn with_type(mut args: Args) -> Args {
+    if args.get("type").is_none() && args.iter().any(|(key, _)| key.ends_with('0')) {
+        let found = soapysdr::enumerate(args.iter().collect::<Args>()).unwrap_or_default();
+        if let Some(kind) = found.first().and_then(|found| found.get("type0")) {
+            args.set("type", kind);
+        }
+    }
+    args
 }
 
 fn check_values(settings: &RadioSettings) -> Result<(), Error> {

@@ -2,7 +2,7 @@
 
 use soapysdr::{Args, Device, Direction, Range};
 
-use super::devices::{cause, parse_args};
+use super::devices::{cause, parse_args, with_type};
 use super::tuning::span;
 use crate::{DeviceSummary, Error};
 
@@ -26,7 +26,7 @@ fn summarise(found: Args) -> DeviceSummary {
         .join(",");
     let label = found.get("label").or(found.get("driver"));
     let label = label.unwrap_or(&args).to_owned();
-    let details = match Device::new(found) {
+    let details = match Device::new(with_type(found)) {
         Ok(device) => describe(&device),
         Err(error) => vec![("error".into(), format!("cannot open: {}", cause(&error)))],
     };

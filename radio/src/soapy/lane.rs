@@ -14,18 +14,23 @@ use crate::Error;
 /// How far ahead a timed start is set. Each late start doubles it.
 const FIRST_LEAD: Duration = Duration::from_millis(200);
 const LONGEST_LEAD: Duration = Duration::from_millis(1600);
-/// Some drivers return only when the request is filled. So a read asks for one packet, but for no
-/// less than keeps the cost of the call small and no more than keeps the wait short.
+/// A read asks for whole transfers: one that spans two can lose samples, and a driver that is left
+/// holding part of one can misplace the next. Short ones are read several at a time, to keep the
+/// cost of the call small.
 const SHORTEST_READ_S: f64 = 50e-6;
-const LONGEST_READ_S: f64 = 20e-3;
-const LONGEST_READ_SAMPLES: usize = 1 << 16;
+/// A driver's MTU is a transfer from this size on, and a packet below it.
+pub const LONG_TRANSFER_SAMPLES: usize = 1 << 14;
+pub const LONGEST_TRANSFER_SAMPLES: usize = 1 << 20;
 
 /// One slice for each channel of a device, without allocating for any device that exists.
 pub type Slices<'a> = SmallVec<[&'a mut [Complex32]; 64]>;
 
 /// The outcome of one call to the driver.
 pub enum Arrival {
+    /// The driver is empty.
     Nothing,
+    /// It reported an overflow or another fault.
+    Fault,
     /// The start time had passed when the device learnt of it.
     LateStart,
     Samples {
@@ -39,7 +44,7 @@ pub struct Lane {
     /// The most samples that one read should ask for.
     pub read_size: usize,
     stream: RxStream<Complex32>,
-    rate_hz: f64,
+    pub rate_hz: f64,
     has_clock: bool,
     /// The lead of the timed start, if the start was timed.
     lead: Option<Duration>,
@@ -77,10 +82,8 @@ impl Lane {
             ))
         })?;
         let packet = stream.mtu().ok().filter(|&mtu| mtu > 0).unwrap_or(1024);
-        let read_size = packet
-            .max((rate_hz * SHORTEST_READ_S) as usize)
-            .min((rate_hz * LONGEST_READ_S) as usize)
-            .clamp(1, LONGEST_READ_SAMPLES);
+        let packets = ((rate_hz * SHORTEST_READ_S) as usize / packet).max(1);
+        let read_size = (packets * packet).min(LONGEST_TRANSFER_SAMPLES);
         let has_clock = radio.device.has_hardware_time(None).unwrap_or(false);
         Ok(Self {
             radio,
@@ -89,7 +92,7 @@ impl Lane {
             rate_hz,
             has_clock,
             lead: None,
-            timeline: Timeline::new(rate_hz, has_clock),
+            timeline: Timeline::new(rate_hz, false, Instant::now()),
             watchdog: Watchdog::default(),
         })
     }
@@ -99,7 +102,7 @@ impl Lane {
             let stopped = self.stream.deactivate(None);
             stopped.map_err(|error| self.start_error(&error))?;
         }
-        self.timeline = Timeline::new(self.rate_hz, self.has_clock);
+        self.timeline = Timeline::new(self.rate_hz, self.has_clock, Instant::now());
         self.watchdog = Watchdog::from(start);
         self.lead = self.has_clock.then_some(lead);
         let Err(refusal) = self.activate(self.has_clock.then_some(start)) else {
@@ -111,6 +114,7 @@ impl Lane {
         // A clock does not promise a timed start, and some devices that need one report no clock.
         let is_timed = !self.has_clock;
         self.lead = is_timed.then_some(lead);
+        self.timeline = Timeline::new(self.rate_hz, false, Instant::now());
         match self.activate(is_timed.then_some(start)) {
             Ok(()) => Ok(Start::Accepted),
             Err(_) => Err(self.start_error(&refusal)),
@@ -166,19 +170,30 @@ impl Lane {
                 Some(error)
             }
         };
+        let is_fault = error.as_ref().is_some_and(|error| error.code != ErrorCode::Timeout);
         match self.watchdog.starve(error, began, timeout) {
-            Ok(()) => Ok(Arrival::Nothing),
+            Ok(()) => Ok(if is_fault { Arrival::Fault } else { Arrival::Nothing }),
             Err(symptom) => Err(self
                 .radio
                 .error(format!("{symptom}; check its cable and power, or try a lower --rate"))),
         }
     }
 
+    /// Whether the device's timestamps show its losses.
+    pub fn has_timestamps(&self) -> bool {
+        self.timeline.is_reliable()
+    }
+
     fn accept(&mut self, count: usize) -> Arrival {
         self.watchdog.feed();
         let was_discredited = self.timeline.is_discredited();
         let loss = self.timeline.advance(count, self.stream.time_ns(), Instant::now());
-        if self.has_clock && self.timeline.is_discredited() && !was_discredited {
+        // Without a timed start, the clock is only the driver's count.
+        if self.has_clock
+            && self.lead.is_some()
+            && self.timeline.is_discredited()
+            && !was_discredited
+        {
             tracing::warn!(
                 "{}: its timestamps disagree with its samples, so gaps can only be estimated; \
                  check --rate and --time-source",

@@ -4,15 +4,20 @@
 //! implement the optional calls: their setters then do nothing, and their getters return zero,
 //! nothing or an error.
 
+mod block;
+mod cadence;
 mod clipping;
 mod devices;
 mod inventory;
 mod lane;
+mod outbox;
+mod pump;
+mod pumped;
 mod queue;
 mod receiver;
 mod references;
-mod separate;
 mod single;
+mod stale;
 mod timeline;
 mod transmitter;
 mod tuning;

@@ -2,13 +2,13 @@
 
 use std::time::Instant;
 
-use beamtrack_iq::{Chunk, Samples};
+use beamtrack_iq::{Chunk, Realign, Samples};
 use soapysdr::Direction;
 
 use super::clipping::ClippingWatch;
 use super::devices::{self, Radio};
-use super::lane::Lane;
-use super::separate::SeparateDevices;
+use super::lane::{LONG_TRANSFER_SAMPLES, Lane};
+use super::pumped::PumpedDevices;
 use super::single::SingleDevice;
 use super::tuning::{self, Tuning};
 use super::watchdog::IDLE_LIMIT;
@@ -18,6 +18,7 @@ pub struct Receiver {
     reader: Reader,
     tuning: Tuning,
     channels: usize,
+    separate_devices: bool,
     clipping: ClippingWatch,
     has_started: bool,
     /// After a failure the channels may be out of step, so no more samples go out.
@@ -26,7 +27,8 @@ pub struct Receiver {
 
 enum Reader {
     Single(Box<SingleDevice>),
-    Separate(SeparateDevices),
+    /// Several devices, or one with long transfers.
+    Pumped(PumpedDevices),
 }
 
 impl Receiver {
@@ -34,18 +36,21 @@ impl Receiver {
         let radios = devices::open(settings, Direction::Rx)?;
         let tuning = tuning::apply(&radios, settings)?;
         let names = channel_names(&radios);
-        let lanes = radios
+        let mut lanes = radios
             .into_iter()
             .map(|radio| Lane::open(radio, tuning.rate_hz))
             .collect::<Result<Vec<_>, _>>()?;
-        let reader = match <[Lane; 1]>::try_from(lanes) {
-            Ok([lane]) => Reader::Single(Box::new(SingleDevice::new(lane))),
-            Err(lanes) => Reader::Separate(SeparateDevices::new(lanes, tuning.rate_hz)),
+        let separate_devices = lanes.len() > 1;
+        let reader = if separate_devices || lanes[0].read_size >= LONG_TRANSFER_SAMPLES {
+            Reader::Pumped(PumpedDevices::new(lanes))
+        } else {
+            Reader::Single(Box::new(SingleDevice::new(lanes.remove(0))))
         };
         Ok(Self {
             reader,
             tuning,
             channels: names.len(),
+            separate_devices,
             clipping: ClippingWatch::new(names),
             has_started: false,
             failure: None,
@@ -61,7 +66,20 @@ impl Receiver {
     }
 
     pub fn separate_devices(&self) -> bool {
-        matches!(self.reader, Reader::Separate(_))
+        self.separate_devices
+    }
+
+    pub fn can_wait(&self) -> bool {
+        matches!(&self.reader, Reader::Pumped(devices) if devices.can_wait())
+    }
+
+    pub fn realignment(&mut self) -> Option<&mut dyn Realign> {
+        match &mut self.reader {
+            Reader::Pumped(devices) if self.separate_devices && devices.has_long_transfers() => {
+                Some(devices)
+            }
+            _ => None,
+        }
     }
 
     pub fn channels(&self) -> usize {
@@ -91,12 +109,12 @@ impl Receiver {
         if !std::mem::replace(&mut self.has_started, true) {
             match &mut self.reader {
                 Reader::Single(device) => device.start()?,
-                Reader::Separate(devices) => devices.start()?,
+                Reader::Pumped(devices) => devices.start()?,
             }
         }
         match &mut self.reader {
             Reader::Single(device) => device.read(buffer, deadline),
-            Reader::Separate(devices) => devices.read(buffer, deadline),
+            Reader::Pumped(devices) => devices.read(buffer, deadline),
         }
     }
 }

@@ -1,25 +1,27 @@
-//! Reads one device, whose driver keeps the channels aligned, straight into the caller's buffer.
+//! Reads one device that sends short packets straight into the caller's buffer.
 
 use std::slice;
 use std::time::Instant;
 
 use beamtrack_iq::{Chunk, Samples};
 
+use super::block::Block;
 use super::lane::{Arrival, Lane, Slices, start_all};
-use super::queue::Queue;
 use super::timeline::Loss;
 use crate::Error;
 
 pub struct SingleDevice {
     lane: Lane,
     /// The samples that revealed a gap, which wait here while the gap is reported.
-    held: Queue,
+    held: Block,
+    /// How many of them have gone out.
+    released: u64,
 }
 
 impl SingleDevice {
     pub fn new(lane: Lane) -> Self {
-        let held = Queue::new(lane.radio.channels.len(), lane.read_size);
-        Self { lane, held }
+        let held = Block::new(lane.radio.channels.len(), lane.read_size);
+        Self { lane, held, released: 0 }
     }
 
     pub fn start(&mut self) -> Result<(), Error> {
@@ -27,9 +29,10 @@ impl SingleDevice {
     }
 
     pub fn read(&mut self, buffer: &mut Samples, deadline: Instant) -> Result<Chunk, Error> {
-        if let Some(front) = self.held.front() {
-            buffer.set_len(buffer.capacity().min((front.end - front.start) as usize));
-            self.held.pop_into(buffer, &self.lane.radio.places);
+        if self.released < self.held.end() {
+            buffer.set_len(buffer.capacity().min((self.held.end() - self.released) as usize));
+            self.held.copy_into(buffer, &self.lane.radio.places, self.released);
+            self.released += buffer.len() as u64;
             return Ok(Chunk::Samples);
         }
         buffer.set_len(buffer.capacity().min(self.lane.read_size));
@@ -48,7 +51,7 @@ impl SingleDevice {
                     });
                 }
                 Arrival::LateStart => self.start()?,
-                Arrival::Nothing => {}
+                Arrival::Nothing | Arrival::Fault => {}
             }
             if Instant::now() >= deadline {
                 return Ok(Chunk::Idle);
@@ -57,12 +60,11 @@ impl SingleDevice {
     }
 
     fn hold(&mut self, buffer: &Samples, samples: u64, exact: bool) -> Chunk {
-        // The queue is empty, and as long as the longest read.
-        let room = self.held.room(buffer.len()).into_iter().flatten();
-        for (slice, &place) in room.zip(&self.lane.radio.places) {
+        self.held.samples.set_len(buffer.len());
+        for (slice, &place) in self.held.samples.iter_mut().zip(&self.lane.radio.places) {
             slice.copy_from_slice(buffer.channel(place));
         }
-        self.held.push(0, buffer.len());
+        self.released = 0;
         Chunk::Gap { samples, exact }
     }
 }

@@ -2,13 +2,15 @@
 //!
 //! The `soapysdr` crate hides the flag that says whether a timestamp is valid. So a timestamp of
 //! zero, or one that has not changed (as on the later parts of a packet), counts as none, and a
-//! device that claims no clock must first show timestamps that agree with its samples.
+//! device that took no timed start must first show timestamps that agree with its samples.
+//! SoapyRTLSDR's never do: they count bytes, and so run at twice the speed of the wall clock.
 
 use std::time::Instant;
 
-/// A jump this much longer than the stream has run is a clock that was set, not a loss.
-const CLOCK_SET_S: f64 = 60.0;
-/// Timestamps are given up after this many that go backwards, or this many unexplained jumps in a row.
+/// How much faster than the wall clock a device's may run.
+const CLOCK_ERROR: f64 = 1e-3;
+/// Timestamps are given up after this many that go backwards or outrun the wall clock, or this
+/// many unexplained jumps in a row.
 const MOST_DOUBTS: u32 = 4;
 
 /// The samples missing just before a read.
@@ -22,8 +24,12 @@ pub enum Loss {
 pub struct Timeline {
     rate_hz: f64,
     is_trusted: bool,
-    backward_steps: u32,
+    impossible_steps: u32,
     jumps_in_a_row: u32,
+    /// No sample was taken before this.
+    started: Instant,
+    /// Whether a timestamp has moved on from the first.
+    has_ticked: bool,
     /// When the first sample arrived.
     began: Option<Instant>,
     /// The samples so far, lost ones included.
@@ -35,11 +41,13 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(rate_hz: f64, has_clock: bool) -> Self {
+    pub fn new(rate_hz: f64, is_timed: bool, started: Instant) -> Self {
         Self {
             rate_hz,
-            is_trusted: has_clock,
-            backward_steps: 0,
+            is_trusted: is_timed,
+            started,
+            has_ticked: false,
+            impossible_steps: 0,
             jumps_in_a_row: 0,
             began: None,
             position: 0,
@@ -54,7 +62,11 @@ impl Timeline {
 
     /// Whether the timestamps have contradicted the samples too often to be of use.
     pub fn is_discredited(&self) -> bool {
-        self.backward_steps.max(self.jumps_in_a_row) >= MOST_DOUBTS
+        self.impossible_steps.max(self.jumps_in_a_row) >= MOST_DOUBTS
+    }
+
+    pub fn is_reliable(&self) -> bool {
+        self.has_ticked && self.is_trusted && !self.is_discredited()
     }
 
     /// Notes a fault that may have cost samples. Before the first sample there is nothing to lose.
@@ -73,7 +85,7 @@ impl Timeline {
         let elapsed_s = (now - began).as_secs_f64();
         let is_fresh = time_ns != 0 && time_ns != self.anchor.0;
         let measured = if is_fresh && !self.is_discredited() {
-            self.measure(time_ns, elapsed_s)
+            self.measure(time_ns, count, now)
         } else {
             None
         };
@@ -92,6 +104,7 @@ impl Timeline {
         }
         if is_fresh {
             self.anchor = (time_ns, self.position);
+            self.has_ticked = true;
         }
         self.position += count as u64;
         self.is_interrupted = false;
@@ -99,7 +112,7 @@ impl Timeline {
     }
 
     /// The loss that a fresh timestamp shows, if it can be believed.
-    fn measure(&mut self, time_ns: i64, elapsed_s: f64) -> Option<u64> {
+    fn measure(&mut self, time_ns: i64, count: usize, now: Instant) -> Option<u64> {
         // Only the short step from the last timestamp meets floating point, so no error builds up.
         let step_s = time_ns.saturating_sub(self.anchor.0) as f64 * 1e-9;
         let jump = step_s * self.rate_hz - (self.position - self.anchor.1) as f64;
@@ -110,8 +123,9 @@ impl Timeline {
             self.jumps_in_a_row = 0;
             return Some(0);
         }
-        if jump < 0.0 || step_s > elapsed_s + CLOCK_SET_S {
-            self.backward_steps += 1;
+        let most_taken = (now - self.started).as_secs_f64() * self.rate_hz * (1.0 + CLOCK_ERROR);
+        if jump < 0.0 || (self.position + count as u64) as f64 + jump > most_taken {
+            self.impossible_steps += 1;
             self.is_trusted = false;
         } else if !self.is_interrupted {
             self.jumps_in_a_row += 1;
@@ -127,9 +141,10 @@ mod tests {
     use super::*;
 
     /// Feeds reads of 100 samples at 1 MS/s, so that a timestamp in µs is a sample index.
-    fn losses(has_clock: bool, stamps_us: &[i64], interrupted_before: usize) -> Vec<Loss> {
-        let mut timeline = Timeline::new(1e6, has_clock);
-        let now = Instant::now();
+    fn losses(is_timed: bool, stamps_us: &[i64], interrupted_before: usize) -> Vec<Loss> {
+        let started = Instant::now();
+        let mut timeline = Timeline::new(1e6, is_timed, started);
+        let now = started + Duration::from_secs(1);
         let advance = |(read, stamp_us): (usize, &i64)| {
             if read == interrupted_before {
                 timeline.interrupt();
@@ -146,14 +161,16 @@ mod tests {
     fn rounded_nanoseconds_neither_make_nor_hide_a_gap() {
         const EPOCH_NS: i128 = 1_800_000_000_000_000_000;
         for rate_hz in [320_000, 30_720_000, 61_440_000, 245_760_000, 491_520_000] {
-            let mut timeline = Timeline::new(rate_hz as f64, true);
+            let started = Instant::now();
+            let now = started + Duration::from_secs(60);
+            let mut timeline = Timeline::new(rate_hz as f64, true, started);
             let mut index = 0;
             for read in 0..10_000 {
                 let lost = u64::from(read % 100 == 50);
                 index += i128::from(lost);
                 let time_ns = (EPOCH_NS + index * 1_000_000_000 / rate_hz) as i64;
                 let expected = [Loss::None, Loss::Exact(1)][lost as usize];
-                assert_eq!(timeline.advance(363, time_ns, Instant::now()), expected);
+                assert_eq!(timeline.advance(363, time_ns, now), expected);
                 index += 363;
             }
         }
@@ -171,7 +188,7 @@ mod tests {
     }
 
     #[test]
-    fn timestamps_earn_trust_on_a_device_that_claims_no_clock() {
+    fn timestamps_earn_trust_on_a_device_that_took_no_timed_start() {
         assert_eq!(losses(false, &[0, 100, 250], 2), [Loss::Exact(50)]);
         assert_eq!(losses(false, &[0, 150, 333, 470], NEVER), []);
     }
@@ -183,6 +200,17 @@ mod tests {
     }
 
     #[test]
+    fn timestamps_that_outrun_the_wall_clock_are_no_gap() {
+        let started = Instant::now();
+        let mut timeline = Timeline::new(1e6, true, started);
+        for read in 0..20 {
+            let now = started + Duration::from_micros(100 * (read + 1));
+            assert_eq!(timeline.advance(100, 200_000 * read as i64, now), Loss::None);
+            assert!(!timeline.is_reliable());
+        }
+    }
+
+    #[test]
     fn timestamps_that_never_agree_are_given_up() {
         let stamps: Vec<_> = (0..100).map(|read| read * 110).collect();
         assert_eq!(losses(true, &stamps, NEVER).len() as u32, MOST_DOUBTS - 1);
@@ -191,8 +219,8 @@ mod tests {
     #[test]
     fn without_timestamps_the_wall_clock_sizes_the_gap() {
         for constant_ns in [0, 12_345] {
-            let mut timeline = Timeline::new(1000.0, true);
             let start = Instant::now();
+            let mut timeline = Timeline::new(1000.0, true, start);
             timeline.advance(100, constant_ns, start);
             timeline.interrupt();
             let loss = timeline.advance(100, constant_ns, start + Duration::from_secs(2));

@@ -3,7 +3,7 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use soapysdr::Range;
+use soapysdr::{Direction, Range};
 
 use super::devices::{Radio, cause};
 use super::references;
@@ -108,14 +108,22 @@ fn set_gain(radio: &Radio, channel: usize, gain_db: Option<f64>) -> Result<Optio
          arguments"
             .to_owned()
     });
-    let Some(gain_db) = gain_db else {
-        return Ok(doubt);
-    };
     let range = device.gain_range(direction, channel).ok();
     let range = range.filter(|range| range.maximum > range.minimum);
     let advice = match range {
         Some(range) => format!("give --gain from {} to {}", range.minimum, range.maximum),
         None => "try another --gain".to_owned(),
+    };
+    let Some(gain_db) = gain_db else {
+        let is_lowest =
+            |range: Range| device.gain(direction, channel).is_ok_and(|db| db <= range.minimum);
+        // What a transmitter reports before it is set need not be what it has.
+        return Ok(doubt.or(range.filter(|&range| is_lowest(range)).map(|_| match direction {
+            Direction::Rx => format!("without --gain it listens at its lowest; {advice}"),
+            Direction::Tx => {
+                format!("without --gain it may send at its lowest or its highest; {advice}")
+            }
+        })));
     };
     device
         .set_gain(direction, channel, gain_db)

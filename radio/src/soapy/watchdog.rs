@@ -10,7 +10,8 @@ use super::devices::cause;
 /// The longest that one read or write keeps its caller waiting.
 pub const IDLE_LIMIT: Duration = Duration::from_millis(100);
 const SILENCE_LIMIT: Duration = Duration::from_secs(2);
-/// More than this between two calls is the caller's absence, not the device's silence.
+/// More than this in one step is the caller's absence or a stall of the whole program, and not
+/// the device's silence.
 const LONGEST_STEP: Duration = Duration::from_millis(250);
 const RETRY_PAUSE: Duration = Duration::from_micros(500);
 
@@ -49,7 +50,7 @@ impl Watchdog {
         }
         let (now, counted_to) = (Instant::now(), self.counted_to.unwrap_or(began));
         let step = now.saturating_duration_since(counted_to);
-        self.silence += step.min(LONGEST_STEP.max(now - began));
+        self.silence += step.min(LONGEST_STEP);
         self.counted_to = Some(now.max(counted_to));
         if self.silence < SILENCE_LIMIT {
             return Ok(());
