@@ -23,7 +23,7 @@ use crate::{commands, console, experiment};
 Examples:
   beamtrack simulate
   beamtrack replay capture.sigmf-meta --out track.csv
-  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --pilot zc --calibrate-at 0
+  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --gain 40 --pilot zc --calibrate-at 0
   beamtrack experiment all
 
 Angles are degrees from broadside, positive toward element 0."
@@ -58,10 +58,10 @@ Examples:
     /// Track on SoapySDR radios
     #[command(after_help = "\
 Examples:
-  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --pilot zc --calibrate-at 0
+  beamtrack live --device driver=uhd --freq 2.4G --rate 1M --gain 40 --pilot zc --calibrate-at 0
   beamtrack live --device driver=hackrf,serial=A --device driver=hackrf,serial=B \\
-      --freq 2.4G --rate 8M --pilot zc --calibrate-at 0
-  beamtrack live --device driver=uhd --channels 0 --freq 2.4G --pilot zc \\
+      --freq 2.4G --rate 8M --gain 40 --pilot zc --pilot-period 4093 --calibrate-at 0
+  beamtrack live --device driver=uhd --channels 0 --freq 2.4G --gain 40 --pilot zc \\
       --elements 8 --weights serial:///dev/ttyUSB0")]
     Live(Live),
     /// Run a flowgraph file

@@ -1,9 +1,7 @@
 //! The live page of the real binary: over HTTP, and as Chromium shows it.
 
 #[cfg(feature = "soapy")]
-#[allow(dead_code, reason = "only the driver is needed here")]
-#[path = "rig/virtual_radio.rs"]
-mod virtual_radio;
+mod rig;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read, Write};
@@ -182,8 +180,9 @@ fn a_digital_replay_has_a_spectrum_and_shows_what_it_assumed() {
 fn a_radio_is_shown_unpaced_with_its_warnings() {
     let arguments = "live --device driver=virtual,channels=2,angle0=25 --freq 2.4G --rate 320k --pilot zc --ui 0";
     let mut command = beamtrack(Path::new("."), arguments);
-    let mut served =
-        Served::start(command.env(virtual_radio::PLUGIN_VARIABLE, virtual_radio::plugin_path()));
+    let mut served = Served::start(
+        command.env(rig::virtual_radio::PLUGIN_VARIABLE, rig::virtual_radio::plugin_path()),
+    );
     let state = served.state_when(0, |state| {
         state["latest"]["angle_deg"]
             .as_f64()

@@ -232,15 +232,23 @@ fn the_loop_closes_through_a_serial_port() {
 }
 
 #[test]
-fn an_adalm_phaser_s_two_chains_are_calibrated_and_the_loop_closes_through_iiod() {
+fn the_adalm_phaser_s_flowgraph_calibrates_its_two_chains_and_closes_the_loop_through_iiod() {
     let (port, board) = (free_udp_port(), MockIiod::phaser());
-    let flags = format!("--weights {} --calibrate-at 10", board.url());
+    let wiring = "channels=2,reversed=1,phases=0/70,spacing=0.48,length=127,period=256";
+    let command = format!(
+        "run phaser.toml {} --weights {} --rate 320k --pilot-period 256 --pilots 5000 --calibrate-at 10",
+        device(&format!("model=analog,port={port},{},{wiring}", STROLL.args())),
+        board.url()
+    );
     let next_beam = || {
         std::thread::sleep(Duration::from_millis(2));
         board.phaser_beams_deg().last().map(|beam| beam.to_vec())
     };
     wired_to(port, next_beam, || {
-        drop(behind_shifters(&Folder::new(), port, "channels=2,phases=0/70", &flags))
+        let folder = Folder::new();
+        folder.write("phaser.toml", manual::project_file("flowgraphs/phaser.toml"));
+        let run = folder.attempt_with(with_radio(), &command).succeeded();
+        run.follows(|sample| STROLL.angle_deg(sample), 0.6, 2.0);
     });
 }
 

@@ -18,6 +18,7 @@ mod manual;
 mod outputs;
 mod outside_tools;
 mod paper;
+mod phaser;
 mod recording;
 mod refusals;
 mod released;

@@ -3,11 +3,8 @@
 use std::path::Path;
 use std::process::Command;
 
+use crate::support::manual::{commands_in, project_file};
 use crate::support::*;
-
-fn project_file(name: &str) -> String {
-    std::fs::read_to_string(Path::new(PROJECT).join(name)).unwrap()
-}
 
 fn names_in(folder: &str, extension: &str) -> Vec<String> {
     let names = std::fs::read_dir(Path::new(PROJECT).join(folder))
@@ -26,19 +23,6 @@ fn with_examples() -> Folder {
         .status();
     assert!(status.unwrap().success());
     folder
-}
-
-/// The arguments of each `beamtrack` command in a page's shell blocks.
-fn commands_in(page: &str) -> Vec<String> {
-    let text = project_file(page).replace("\\\n", " ");
-    let lines =
-        text.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
-    let arguments = lines.filter_map(|line| {
-        line.strip_prefix("beamtrack ").or(line.strip_prefix("cargo run --release -- "))
-    });
-    arguments
-        .map(|arguments| arguments.split(['#', '>', '|']).next().unwrap().trim().to_owned())
-        .collect()
 }
 
 /// Runs a command or flowgraph that is meant for hardware, on the virtual radio that plays it.
@@ -63,8 +47,9 @@ fn run_on_virtual_radio(folder: &Folder, flowgraph: &str) {
             (0..devices).map(|serial| format!(" --device {scene},model=hackrf,serial={serial}")),
         );
     } else if key("weights").is_some() {
+        let reversed = u8::from(key("channels").is_some_and(|list| list[0].as_integer() > Some(0)));
         flags += &format!(
-            " --device {scene},model=analog,port={port},channels={channels} --weights udp://127.0.0.1:{port} --pilots {}",
+            " --device {scene},model=analog,port={port},channels={channels},reversed={reversed} --weights udp://127.0.0.1:{port} --pilots {}",
             1_200_000 / period
         );
     } else {

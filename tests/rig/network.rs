@@ -46,6 +46,14 @@ pub fn with_soapy_remote(program: impl AsRef<OsStr>) -> Command {
     in_namespace(START_SERVER, program.as_ref())
 }
 
+/// A command for `program`, with no network and no USB devices.
+pub fn without_hardware(program: impl AsRef<OsStr>) -> Command {
+    // Without a mount namespace of its own, the mount would hide them from the whole machine.
+    let hide_usb = "[ ! -d /dev/bus/usb ] || \
+        exec unshare --mount sh -ec 'mount -t tmpfs none /dev/bus/usb; exec \"$@\"' sh \"$@\"";
+    unshared(hide_usb, program.as_ref())
+}
+
 /// A loopback UDP port that was free a moment ago, for the shifters of `model=analog`.
 pub fn free_udp_port() -> u16 {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
@@ -53,6 +61,12 @@ pub fn free_udp_port() -> u16 {
 }
 
 fn in_namespace(preparation: &str, program: &OsStr) -> Command {
+    let mut command = unshared(preparation, program);
+    command.env(PLUGIN_VARIABLE, plugin_path());
+    command
+}
+
+fn unshared(preparation: &str, program: &OsStr) -> Command {
     let mut command = Command::new("unshare");
     let is_root = std::fs::metadata("/proc/self").is_ok_and(|process| process.uid() == 0);
     if !is_root {
@@ -63,7 +77,6 @@ fn in_namespace(preparation: &str, program: &OsStr) -> Command {
     command
         .args(["--net", "sh", "-ec", &script, "sh"])
         .arg(program)
-        .env(PLUGIN_VARIABLE, plugin_path())
         .env("DBUS_SYSTEM_BUS_ADDRESS", PRIVATE_BUS);
     command
 }

@@ -1,23 +1,23 @@
 //! Builds the driver in `tests/virtual-radio`, whose README lists its device arguments.
 
 use std::f64::consts::TAU;
-use std::fs::{self, File};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::OnceLock;
+
+use super::native::library;
 
 /// The environment variable through which SoapySDR finds [`plugin_path`].
 pub const PLUGIN_VARIABLE: &str = "SOAPY_SDR_PLUGIN_PATH";
 
 // The `-f` flags let the loops over samples use SIMD.
-const COMPILER_FLAGS: &str = "-std=c++17 -O2 -Wall -Wextra -Werror -fcx-limited-range -fno-trapping-math -ftree-vectorize \
-     -shared -fPIC -pthread";
+const COMPILER_FLAGS: &str =
+    "-O2 -fcx-limited-range -fno-trapping-math -ftree-vectorize -lSoapySDR";
 
-/// The driver, built once for each version of its source however many processes ask.
 pub fn plugin_path() -> &'static Path {
     static PATH: OnceLock<PathBuf> = OnceLock::new();
-    PATH.get_or_init(build)
+    PATH.get_or_init(|| {
+        library("virtual.so", "virtual-radio", |file| file.ends_with(".cpp"), COMPILER_FLAGS)
+    })
 }
 
 /// The transmitter's motion in the virtual scene.
@@ -43,52 +43,4 @@ impl Motion {
         let cycles = sample.saturating_sub(self.hold_samples) as f64 / self.period_samples as f64;
         self.angle0_deg + self.swing_deg * (TAU * cycles).sin()
     }
-}
-
-fn build() -> PathBuf {
-    let sources = sources();
-    let mut version = DefaultHasher::new();
-    COMPILER_FLAGS.hash(&mut version);
-    for source in &sources {
-        fs::read(source).unwrap().hash(&mut version);
-    }
-    let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
-    let plugin = directory.join(format!("virtual-{:016x}.so", version.finish()));
-
-    fs::create_dir_all(&directory).unwrap();
-    let lock = File::create(directory.join("lock")).unwrap();
-    lock.lock().unwrap();
-    if !plugin.exists() {
-        // An interrupted build must not pass for a finished one.
-        let unfinished = directory.join("unfinished");
-        let output = Command::new("g++")
-            .args(COMPILER_FLAGS.split(' '))
-            .args(sources.iter().filter(|path| has_extension(path, "cpp")))
-            .args(["-lSoapySDR", "-o"])
-            .arg(&unfinished)
-            .output()
-            .expect("the virtual radio needs g++");
-        assert!(
-            output.status.success(),
-            "cannot build the virtual radio, which needs libsoapysdr-dev:\n{}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        fs::rename(unfinished, &plugin).unwrap();
-    }
-    plugin
-}
-
-fn sources() -> Vec<PathBuf> {
-    let listing = Path::new(env!("CARGO_MANIFEST_DIR"))
-        .ancestors()
-        .find_map(|root| fs::read_dir(root.join("tests/virtual-radio")).ok())
-        .expect("tests/virtual-radio is missing");
-    let mut sources: Vec<_> = listing.map(|entry| entry.unwrap().path()).collect();
-    sources.retain(|path| has_extension(path, "cpp") || has_extension(path, "hpp"));
-    sources.sort();
-    sources
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found == extension)
 }

@@ -96,8 +96,9 @@ void Array::illuminate(const FrontEnd& frontEnd, int64_t first, size_t count) {
 
 void Array::receiveChain(size_t channel, bool isCoherent, size_t count, Sample* out) {
     const size_t subarray = options_.elements / options_.channels;
+    const size_t first = subarray * (options_.reversed ? options_.channels - 1 - channel : channel);
     Sample sum;
-    for (size_t element = channel * subarray; element < (channel + 1) * subarray; element++) {
+    for (size_t element = first; element < first + subarray; element++) {
         sum += steering_[element] * shifterTurns_[element];
     }
     if (options_.serial * options_.channels + int64_t(channel) == options_.noPilot) sum = 0;

@@ -106,6 +106,7 @@ Options::Options(const SoapySDR::Kwargs& args) {
     shortReads = in.flag("short_reads", true);
     minimal = in.flag("minimal");
     timedStart = in.flag("timed_start", true);
+    reversed = in.flag("reversed");
     txFile = in.text("tx_file");
 
     pilot = in.choice<Pilot>("pilot", "zc",

@@ -36,7 +36,7 @@ struct Options {
     double bufferS, masterClockHz, frequencyStepHz, ppm, delayS, dc;
     std::vector<double> phasesDeg, gainsDb;
     Timestamps timestamps;
-    bool shortReads, minimal, timedStart;
+    bool shortReads, minimal, timedStart, reversed;
     std::string txFile;
 
     // The scene.

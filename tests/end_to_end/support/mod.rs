@@ -1,5 +1,6 @@
 //! Runs the binary in a folder of its own, and reads what it wrote.
 
+pub mod manual;
 pub mod scene;
 
 use std::collections::HashMap;

@@ -1,0 +1,88 @@
+// The scene that every fake radio hears, and the settings that describe it. See README.md.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <complex>
+#include <cstdint>
+#include <cstdlib>
+#include <random>
+#include <string>
+#include <vector>
+
+using Clock = std::chrono::steady_clock;
+
+inline Clock::duration seconds(double count) {
+    return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(count));
+}
+
+// The number in the environment variable FAKE_`name`.
+inline double setting(const std::string& name, double otherwise) {
+    const char* text = std::getenv(("FAKE_" + name).c_str());
+    return text ? std::atof(text) : otherwise;
+}
+
+// One element of the array, with its receiver. `Part` is I or Q as the radio delivers it.
+template <typename Part>
+class Antenna {
+  public:
+    // A sample of 0 becomes `zero`, and one of 1 `zero` + `fullScale`.
+    Antenna(int element, double rateHz, float zero, float fullScale)
+        : element_(element), rateHz_(rateHz), fullScale_(fullScale), random_(element + 1) {
+        std::normal_distribution<float> normal(zero, fullScale * kNoiseRms / std::sqrt(2.0f));
+        for (Part& part : noise_) part = digitise(normal(random_));
+        for (int n = 0; n < length_; n++) {
+            pilot_.push_back(std::polar(1.0, -M_PI * n * (n + length_ % 2) / length_));
+        }
+    }
+
+    // Writes `count` samples from sample `first` of the scene on.
+    void receive(int64_t first, int64_t count, Part* out) {
+        // Cuts from a table make noise fast enough for several radios on one core.
+        for (int64_t done = 0; done < count; done += kCut) {
+            const Part* cut = &noise_[2 * (random_() % (kTable - kCut))];
+            std::copy_n(cut, 2 * std::min(kCut, count - done), out + 2 * done);
+        }
+        for (int64_t start = first - first % period_; start < first + count; start += period_) {
+            const int64_t end = std::min(start + length_, first + count);
+            int64_t at = std::max(start, first);
+            const std::complex<double> step = std::polar(1.0, 2 * M_PI * offsetHz_ / rateHz_);
+            for (std::complex<double> path = gainAt(at); at < end; at++, path *= step) {
+                const std::complex<double> sample = path * pilot_[at - start];
+                Part* parts = out + 2 * (at - first);
+                parts[0] = digitise(parts[0] + sample.real());
+                parts[1] = digitise(parts[1] + sample.imag());
+            }
+        }
+    }
+
+  private:
+    static constexpr int64_t kTable = 1 << 17, kCut = 2048;
+    static constexpr float kNoiseRms = 0.08f;
+
+    static Part digitise(double value) {
+        return std::is_integral_v<Part> ? Part(std::lrint(value)) : Part(value);
+    }
+
+    std::complex<double> gainAt(int64_t sample) const {
+        const double timeS = sample / rateHz_;
+        const double cycles = std::max(timeS - holdS_, 0.0) / swingS_;
+        const double angle = swingDeg_ * M_PI / 180 * std::sin(2 * M_PI * cycles);
+        const double ownPhase = 2.4 * element_ * (element_ + 1);
+        return std::polar(
+            fullScale_ * kNoiseRms * std::sqrt(snr_ / length_),
+            ownPhase + 2 * M_PI * offsetHz_ * timeS - M_PI * element_ * std::sin(angle));
+    }
+
+    const int element_;
+    const double rateHz_, fullScale_;
+    const int64_t length_ = setting("PILOT_LENGTH", 31), period_ = setting("PILOT_PERIOD", 64);
+    const double snr_ = std::pow(10, setting("SNR_DB", 20) / 10);
+    const double offsetHz_ = setting("OFFSET_HZ", 1300);
+    const double holdS_ = setting("HOLD_S", 0.3), swingS_ = setting("SWING_S", 6);
+    const double swingDeg_ = setting("SWING_DEG", 30);
+    std::minstd_rand random_;
+    std::vector<Part> noise_ = std::vector<Part>(2 * kTable);
+    std::vector<std::complex<double>> pilot_;
+};
