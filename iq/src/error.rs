@@ -9,7 +9,7 @@ use std::path::PathBuf;
 #[non_exhaustive]
 pub enum Error {
     /// The operating system refused.
-    #[error("{name}: {cause}")]
+    #[error("{name}: {cause}{}", advice(cause))]
     Io {
         /// The file or address.
         name: String,
@@ -37,6 +37,16 @@ impl Error {
 
     pub(crate) fn invalid(name: impl Display, problem: impl Display) -> Self {
         Self::Invalid { name: name.to_string(), problem: problem.to_string() }
+    }
+}
+
+fn advice(cause: &io::Error) -> &'static str {
+    /// The same on Linux, macOS and the BSDs. It has no `ErrorKind`.
+    const EMFILE: i32 = 24;
+    if cfg!(unix) && cause.raw_os_error() == Some(EMFILE) {
+        "; each input keeps one or two files open, so raise the limit with `ulimit -n 4096`"
+    } else {
+        ""
     }
 }
 

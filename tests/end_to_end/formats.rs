@@ -162,6 +162,31 @@ fn a_cut_off_channel_costs_only_the_end() {
 }
 
 #[test]
+fn no_bearing_comes_from_a_calibration_capture_or_from_channels_that_start_apart() {
+    let tone = |n: usize| 2.0 * turns(0.05 * n as f64);
+    let marked = 8192..16_384;
+    let scene =
+        Capture::new(2, 24_576).with(|n| if marked.contains(&n) { 0.0 } else { 20.0 }, tone);
+    let folder = Folder::new();
+    for (channel, late) in [(0, 0), (1, 3)] {
+        let global = json!({ "core:datatype": "cf32_le", "core:sample_rate": 1e6 });
+        let captures = json!([
+            { "core:sample_start": 0, "core:global_index": 1000 + late },
+            { "core:sample_start": marked.start - late, "spatial:calibration": { "caltype": "tone" } },
+            { "core:sample_start": marked.end - late },
+        ]);
+        let meta = json!({ "global": global, "captures": captures });
+        folder.write(&format!("{channel}.sigmf-meta"), meta.to_string());
+        let stored = scene.0[channel][late as usize..].iter().copied();
+        folder.write(&format!("{channel}.sigmf-data"), cf32(stored));
+    }
+    let run = folder.track("replay 0 1 --pilot tone").says(&["3 samples apart", "calibration"]);
+    let errors_deg = run.errors_deg(|_| 20.0);
+    assert!(errors_deg.iter().all(|error| error.abs() < 2.0), "{errors_deg:?}");
+    assert!(run.rows().last().unwrap().angle_deg.is_some());
+}
+
+#[test]
 fn real_valued_channels_give_the_angle_and_not_its_mirror() {
     let (folder, scene) =
         (Folder::new(), Capture::new(3, SAMPLES).with(|_| 25.0, |n| 2.0 * turns(0.13 * n as f64)));

@@ -82,10 +82,39 @@ fn gaps_past_the_limit_are_refused_before_anything_is_written() {
     folder.track("replay scene --pilots 90");
 }
 
-fn within_a_gibibyte(folder: &Folder, arguments: &str) -> Run {
+fn under_ulimit(limit: &str, folder: &Folder, arguments: &str) -> Run {
     let mut shell = std::process::Command::new("sh");
-    shell.args(["-c", "ulimit -v 1048576; exec \"$@\"", "sh", BINARY]);
+    shell.args(["-c", &format!("ulimit {limit}; exec \"$@\""), "sh", BINARY]);
     Run::of(folder.prepare(shell, arguments).output().unwrap())
+}
+
+fn within_a_gibibyte(folder: &Folder, arguments: &str) -> Run {
+    under_ulimit("-v 1048576", folder, arguments)
+}
+
+#[test]
+fn too_many_open_files_are_named_as_the_cause() {
+    let folder = Folder::new();
+    let names: Vec<_> = (0..40).map(|channel| format!("{channel}.cf32")).collect();
+    names.iter().for_each(|name| folder.write(name, [0; 800]));
+    under_ulimit("-n 32", &folder, &format!("replay {}", names.join(" ")))
+        .ended(1, &["open files", "ulimit -n"]);
+}
+
+#[test]
+fn the_largest_metadata_runs_or_is_refused_within_a_gibibyte() {
+    let folder = Folder::new();
+    folder.run("generate -o scene --elements 4 --pilots 100").succeeded();
+    let meta = String::from_utf8(folder.read("scene.sigmf-meta")).unwrap();
+    for (item, count, status, words) in [
+        ("0", 8_000_000, 1, &["limit", "values"][..]),
+        ("0", 1_040_000, 0, &[]),
+        ("[[[0]]]", 260_000, 0, &[]),
+    ] {
+        let bulk = format!("\"lab:bulk\": [{}], \"core:datatype\"", vec![item; count].join(","));
+        folder.write("scene.sigmf-meta", meta.replace("\"core:datatype\"", &bulk));
+        within_a_gibibyte(&folder, "replay scene").ended(status, words);
+    }
 }
 
 #[test]

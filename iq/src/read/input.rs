@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::geometry::Positions;
-use super::{Description, span::Span};
+use super::{Description, sigmf};
 use crate::Error;
 use crate::samples::Planes;
 
@@ -12,8 +12,7 @@ pub(super) struct Input {
     pub description: Description,
     pub source: Box<dyn Source>,
     pub positions: Positions,
-    /// The SigMF metadata from its array of annotations on.
-    pub annotations: Option<Span>,
+    pub sigmf: Option<sigmf::Member>,
 }
 
 impl Input {
@@ -23,7 +22,7 @@ impl Input {
             description,
             source: Box::new(source),
             positions: Positions::Unknown,
-            annotations: None,
+            sigmf: None,
         }
     }
 }

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use tracing::warn;
 
 use super::input::{Ahead, Gap, Input};
-use super::{Annotations, Description, Hints, detect, geometry};
+use super::{Annotations, Description, Hints, detect, geometry, sigmf};
 use crate::limits::check_channels;
 use crate::{Chunk, Error, SampleStream, Samples, StreamError};
 
@@ -28,6 +28,7 @@ impl Recording {
     ///
     /// An input is a file, a FIFO, `-` for standard input, `kraken://host[:port]` or
     /// `zmq://host:port`. Several KrakenSDR files follow each other in time instead.
+    /// `FILE.mat:NAME` is one variable of a MAT-file.
     ///
     /// This waits for the header of a KrakenSDR, and of a pipe whose format is not given.
     pub fn open(inputs: &[PathBuf], hints: &Hints) -> Result<Self, Error> {
@@ -37,7 +38,8 @@ impl Recording {
         if inputs.is_empty() {
             return Err(Error::invalid("input", "none was given"));
         }
-        let inputs = detect::open_all(inputs, hints)?;
+        let mut inputs = detect::open_all(inputs, hints)?;
+        sigmf::line_up(&mut inputs)?;
         Ok(Self { description: join(&inputs)?, inputs, ended: false, failure: None })
     }
 
@@ -50,7 +52,7 @@ impl Recording {
     ///
     /// Other containers have none.
     pub fn annotations<T: DeserializeOwned>(&self) -> Result<Annotations<T>, Error> {
-        Annotations::new(self.inputs[0].annotations.clone())
+        Annotations::new(self.inputs[0].sigmf.as_ref().and_then(|own| own.annotations.clone()))
     }
 
     /// What all inputs have in common next. A gap in one is a gap in all.
@@ -190,6 +192,7 @@ fn join(inputs: &[Input]) -> Result<Description, Error> {
         spacing_m: geometry.clone().unwrap_or(None),
         geometry_problem: geometry.err(),
         files: each().flat_map(|own| own.files.clone()).collect(),
+        global: first.sigmf.as_ref().map(sigmf::Member::global).transpose()?.unwrap_or_default(),
         ..first.description.clone()
     })
 }

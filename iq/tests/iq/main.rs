@@ -8,6 +8,7 @@ mod gnuradio;
 mod heimdall;
 mod python;
 mod sigmf;
+mod sigmf_timing;
 mod streams;
 mod support;
 mod wav;

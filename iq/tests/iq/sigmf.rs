@@ -9,12 +9,12 @@ use serde_json::{Value, json};
 use crate::forms::*;
 use crate::support::*;
 
-fn save(folder: &Folder, stem: &str, meta: &Value, data: &[u8]) -> PathBuf {
+pub fn save(folder: &Folder, stem: &str, meta: &Value, data: &[u8]) -> PathBuf {
     folder.file(&format!("{stem}.sigmf-data"), data);
     folder.file(&format!("{stem}.sigmf-meta"), format!("{meta:#}"))
 }
 
-fn with_captures(channels: usize, captures: Value) -> Value {
+pub fn with_captures(channels: usize, captures: Value) -> Value {
     let mut meta = meta("cf32_le", channels);
     meta["captures"] = captures;
     meta
@@ -190,6 +190,7 @@ fn faulty_metadata_is_refused_with_its_cause() {
         ("core:sample_rate", json!("fast"), "core:sample_rate"),
         ("core:trailing_bytes", json!(u64::MAX), "core:trailing_bytes"),
         ("core:description", json!("x".repeat(17 << 20)), "16 MiB"),
+        ("lab:gains", json!(vec![0; 1 << 20]), "1048576 values"),
     ] {
         let mut meta = meta("cf32_le", 1);
         meta["global"][key] = value;
@@ -201,6 +202,12 @@ fn faulty_metadata_is_refused_with_its_cause() {
         (folder.file("c.sigmf-meta", meta("ci8", 1).to_string()), "c.sigmf-data"),
         (folder.file("d.sigmf-data", [0; 8]), "d.sigmf-meta"),
         (folder.file("e.sigmf-meta", ""), "cut off"),
+        (folder.file("g.sigmf-meta", b"{\"global\": {\"core:author\": \"J\xf6rg\"}}"), "code page"),
+        // The second byte of this letter of Shift JIS is a backslash.
+        (
+            folder.file("h.sigmf-meta", b"{\"global\": {\"core:author\": \"\x95\x5c\"}}"),
+            "code page",
+        ),
         (folder.file("f.sigmf", [1; 2000]), "not a tar archive"),
     ] {
         assert_refused(&[path], &Hints::default(), words);

@@ -1,217 +1,253 @@
 //! From SigMF's captures to segments of the data file and the gaps between them.
+//!
+//! There may be millions, so they are parsed once for the description and again while reading.
 
 use num_complex::Complex32;
 use serde_json::{Map, Value};
 use tracing::warn;
 
+use super::clock::Clock;
 use super::json::Items;
 use super::metadata::Fields;
-use crate::limits::MAX_SAMPLE_INDEX;
+use super::timestamp::Timestamp;
 use crate::read::description::positive;
 use crate::read::input::Gap;
-use crate::read::segments::{Segment, whole_rows};
+use crate::read::segments::{Segment, Segments, whole_rows};
 use crate::read::{Notices, span::Span};
 use crate::{Description, Error};
 
+/// A recording's captures, and the data that they lie in.
+pub(super) struct Captures {
+    pub array: Option<Span>,
+    /// `core:offset`.
+    pub offset: u64,
+    pub data: Span,
+}
+
+/// The first of each that a capture gives.
+#[derive(Default)]
+pub(super) struct Facts {
+    pub frequency_hz: Option<f64>,
+    pub geometry: Option<Value>,
+    pub start: Start,
+}
+
+/// When the first stored sample was taken.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Start {
+    /// Its place in the original stream.
+    pub index: i128,
+    /// Given only if `core:global_index` is not.
+    pub time: Option<Timestamp>,
+}
+
+impl Captures {
+    /// Counts the samples and gaps into `description`, and gives the segments to read.
+    pub fn survey(
+        &self,
+        name: &str,
+        description: &mut Description,
+    ) -> Result<(Facts, Walk), Error> {
+        let layout = description.clone();
+        let mut count = |notices, skips_calibration| {
+            let mut walk = Walk::new(self, &layout, notices, skips_calibration)?;
+            let start = Start { index: self.offset.into(), time: None };
+            walk.facts = Some(Facts { start, ..Facts::default() });
+            *description = Description { samples: Some(0), ..layout.clone() };
+            while let Some(segment) = walk.next()? {
+                description.count(&segment);
+            }
+            Ok::<_, Error>((walk, description.samples == Some(0)))
+        };
+        let (walk, is_empty) = count(Notices::new(name), true)?;
+        whole_rows(&self.data.name, walk.spare_bytes, &layout);
+        // Whoever opens a recording of nothing else means to calibrate with it.
+        let is_all_calibration = walk.has_skipped && is_empty;
+        if is_all_calibration {
+            warn!(
+                "{name}: spatial:calibration marks all of it as a calibration signal, so its \
+                 bearings are not those of a transmitter"
+            );
+            count(Notices::muted(), false)?;
+        } else if walk.has_skipped {
+            warn!("{name}: captures that spatial:calibration marks are passed over, as gaps");
+        }
+        let segments = Walk::new(self, &layout, Notices::muted(), !is_all_calibration)?;
+        Ok((walk.facts.unwrap_or_default(), segments))
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct Capture {
+    /// From the start of the data.
     sample_start: u64,
     header_bytes: u64,
     gap_before: Gap,
     rotation: Option<Complex32>,
+    is_calibration: bool,
 }
 
-#[derive(Default)]
-pub(super) struct Captures {
-    list: Vec<Capture>,
-    /// The first of each that a capture gives.
-    pub frequency_hz: Option<f64>,
-    pub geometry: Option<Value>,
+/// Goes from capture to capture.
+pub(super) struct Walk {
+    items: Option<Items>,
+    /// The capture of the next segment.
+    current: Option<Capture>,
+    /// That of the latest capture parsed, as it is written.
+    sample_start: Option<u64>,
+    /// `core:offset`, and after the first capture what `core:sample_start` counts from.
+    offset: u64,
+    clock: Clock,
+    data: Span,
+    position_bytes: u64,
+    row_bytes: u64,
+    /// Of a last sample that is cut off.
+    spare_bytes: u64,
+    skips_calibration: bool,
+    has_skipped: bool,
+    /// Only the survey gathers them.
+    facts: Option<Facts>,
+    notices: Notices,
 }
 
-impl Captures {
-    pub fn read(
-        global: &Fields<'_>,
-        array: Option<Span>,
-        rate_hz: Option<f64>,
+impl Walk {
+    fn new(
+        captures: &Captures,
+        layout: &Description,
+        notices: Notices,
+        skips_calibration: bool,
     ) -> Result<Self, Error> {
-        let name = global.file_name;
-        let mut captures = Self::default();
-        let (mut clock, mut notices) = (Clock::default(), Notices::new(name));
-        let mut items = array.map(Items::new).transpose()?;
-        while let Some(items) = &mut items
-            && let Some(mut object) = items.next::<Map<String, Value>>("a capture")?
-        {
-            let geometry = object.remove("spatial:element_geometry");
-            captures.geometry = captures.geometry.or(geometry);
-            let fields = Fields { file_name: name, object: &object };
-            let sample_start = match (fields.count("core:sample_start")?, captures.list.last()) {
-                (start, None) => start.unwrap_or(0),
-                (Some(start), Some(last)) if start >= last.sample_start => start,
-                _ => {
-                    let problem = "the captures are not in ascending order of core:sample_start";
-                    return Err(Error::invalid(name, problem));
-                }
-            };
-            let frequency_hz = fields.number("core:frequency")?.and_then(positive);
-            captures.frequency_hz = captures.frequency_hz.or(frequency_hz);
-            if frequency_hz.is_some() && frequency_hz != captures.frequency_hz {
-                notices.once("the frequency changes between captures; the first is used, unless --freq is given");
-            }
-            let phase_deg = fields.number("spatial:phase_offset")?.filter(|&deg| deg != 0.0);
-            captures.list.push(Capture {
-                sample_start,
-                header_bytes: fields.count("core:header_bytes")?.unwrap_or(0),
-                gap_before: clock.gap_before(sample_start, &fields, rate_hz, &mut notices)?,
-                rotation: phase_deg.map(|deg| Complex32::cis(-(deg % 360.0).to_radians() as f32)),
-            });
-        }
-        // Some programs count sample_start from core:offset, and others from the file's start.
-        let offset = global.count("core:offset")?.unwrap_or(0);
-        if captures.list.first().is_some_and(|first| first.sample_start >= offset) {
-            captures.list.iter_mut().for_each(|capture| capture.sample_start -= offset);
-        }
-        if captures.list.first().is_none_or(|first| first.sample_start > 0) {
-            let rotation = captures.list.first().and_then(|first| first.rotation);
-            captures.list.insert(0, Capture { rotation, ..Capture::default() });
-        }
-        Ok(captures)
-    }
-
-    /// Lays the captures out over a data file of `data_bytes`.
-    pub fn into_segments(
-        self,
-        name: &str,
-        data_bytes: u64,
-        description: &Description,
-    ) -> Vec<Segment> {
-        let row_bytes = description.row_bytes() as u64;
-        let mut segments = Vec::with_capacity(self.list.len());
-        let mut offset_bytes = 0u64;
-        for (index, capture) in self.list.iter().enumerate() {
-            offset_bytes = offset_bytes.saturating_add(capture.header_bytes);
-            let Some(rest_bytes) = data_bytes.checked_sub(offset_bytes) else {
-                warn!("{name}: the data ends inside the core:header_bytes of capture {index}");
-                break;
-            };
-            let stated =
-                self.list.get(index + 1).map(|next| next.sample_start - capture.sample_start);
-            let complete = stated.filter(|&samples| samples <= rest_bytes / row_bytes);
-            let samples = complete.unwrap_or_else(|| whole_rows(name, rest_bytes, description));
-            segments.push(Segment {
-                gap_before: capture.gap_before,
-                offset_bytes,
-                samples,
-                plane_bytes: None,
-                rotation: capture.rotation,
-            });
-            offset_bytes += samples * row_bytes;
-            if stated != complete {
-                warn!("{name}: the data is cut off in capture {index} of {}", self.list.len());
-                break;
-            }
-        }
-        segments
-    }
-}
-
-/// Follows the captures' places in the original stream.
-#[derive(Default)]
-struct Clock {
-    /// How far `core:global_index` runs ahead of `core:sample_start`, from the first capture on.
-    lead: Option<i128>,
-    /// The previous capture's first sample and its time.
-    stamp: Option<(u64, Timestamp)>,
-    missing: u64,
-}
-
-impl Clock {
-    fn gap_before(
-        &mut self,
-        sample_start: u64,
-        fields: &Fields<'_>,
-        rate_hz: Option<f64>,
-        notices: &mut Notices,
-    ) -> Result<Gap, Error> {
-        let global_index = fields.count("core:global_index")?;
-        let lead = global_index.map(|index| i128::from(index) - i128::from(sample_start));
-        let time = fields.object.get("core:datetime").and_then(Value::as_str);
-        let time = time.and_then(Timestamp::parse);
-        let mut gap = Gap::default();
-        if let (Some(now), Some(before)) = (lead, self.lead) {
-            if now < before {
-                notices
-                    .once("core:global_index goes backwards; the captures are read as continuous");
-            }
-            gap.samples = (now - before).clamp(0, u64::MAX.into()) as u64;
-        } else if let (Some(now), Some((start, before)), Some(rate_hz)) =
-            (time, self.stamp, rate_hz)
-        {
-            let missing_s = now.since_s(before) - (sample_start - start) as f64 / rate_hz;
-            if missing_s > now.uncertainty_s.min(before.uncertainty_s) {
-                notices.once(
-                    "core:datetime jumps between captures; the gaps' lengths are estimated from it",
-                );
-                gap = Gap { samples: (missing_s * rate_hz).round() as u64, estimated: true };
-            }
-        }
-        self.lead = lead.or(Some(self.lead.unwrap_or(0) + i128::from(gap.samples)));
-        self.stamp = time.map(|time| (sample_start, time));
-        self.missing = self.missing.saturating_add(gap.samples);
-        if self.missing > MAX_SAMPLE_INDEX {
-            return Err(Error::invalid(
-                fields.file_name,
-                "its gaps are beyond the limit of 2^62 samples",
-            ));
-        }
-        Ok(gap)
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Timestamp {
-    day: i64,
-    second: f64,
-    uncertainty_s: f64,
-}
-
-impl Timestamp {
-    /// Reads `2024-02-29T23:59:59.5Z`.
-    fn parse(text: &str) -> Option<Self> {
-        let parts: Vec<_> = text.strip_suffix('Z')?.split(['-', 'T', ':']).collect();
-        let [year, month, day, hour, minute, second] = parts[..] else {
-            return None;
-        };
-        let whole = |part: &str| part.parse::<u16>().ok().map(i64::from);
-        // With years that start in March, the leap day is a year's last.
-        let months = 12 * whole(year)? + whole(month)? - 3;
-        let (year, month) = (months / 12, months % 12);
-        let leap_days = year / 4 - year / 100 + year / 400;
-        let minutes = 60 * whole(hour)? + whole(minute)?;
-        Some(Self {
-            day: 365 * year + leap_days + (153 * month + 2) / 5 + whole(day)?,
-            second: 60.0 * minutes as f64 + second.parse::<f64>().ok().filter(|s| s.is_finite())?,
-            // A computer stamps a buffer some milliseconds after its first sample.
-            uncertainty_s: if second.contains('.') { 0.01 } else { 1.0 },
+        Ok(Self {
+            items: captures.array.clone().map(Items::new).transpose()?,
+            // The samples before the first capture, which as a rule are none.
+            current: Some(Capture::default()),
+            sample_start: None,
+            offset: captures.offset,
+            clock: Clock::new(layout.rate_hz),
+            data: captures.data.clone(),
+            position_bytes: 0,
+            row_bytes: layout.row_bytes() as u64,
+            spare_bytes: 0,
+            skips_calibration,
+            has_skipped: false,
+            facts: None,
+            notices,
         })
     }
 
-    fn since_s(self, earlier: Self) -> f64 {
-        86_400.0 * (self.day - earlier.day) as f64 + (self.second - earlier.second)
+    fn parse_next(&mut self) -> Result<Option<Capture>, Error> {
+        let Some(items) = &mut self.items else {
+            return Ok(None);
+        };
+        let Some(object) = items.next::<Map<String, Value>>("a capture")? else {
+            self.items = None;
+            return Ok(None);
+        };
+        let file_name = &*items.file_name();
+        let fields = Fields { file_name, object: &object };
+        let (stated_offset, is_first) = (self.offset, self.sample_start.is_none());
+        let sample_start = match (fields.count("core:sample_start")?, self.sample_start) {
+            (start, None) => start.unwrap_or(0),
+            (Some(start), Some(last)) if start >= last => start,
+            _ => {
+                let problem = "the captures are not in ascending order of core:sample_start";
+                return Err(Error::invalid(file_name, problem));
+            }
+        };
+        self.sample_start = Some(sample_start);
+        // Some programs count sample_start from core:offset, and others from the file's start.
+        if sample_start < self.offset {
+            self.offset = 0;
+        }
+        if let Some(facts) = &mut self.facts {
+            if is_first {
+                facts.start = Start::of(&fields, sample_start - self.offset, stated_offset)?;
+            }
+            facts.gather(&fields, &mut self.notices)?;
+        }
+        let phase_deg = fields.number("spatial:phase_offset")?.filter(|&deg| deg != 0.0);
+        Ok(Some(Capture {
+            sample_start: sample_start - self.offset,
+            header_bytes: fields.count("core:header_bytes")?.unwrap_or(0),
+            gap_before: self.clock.gap_before(sample_start, &fields, &mut self.notices)?,
+            rotation: phase_deg.map(|deg| Complex32::cis(-(deg % 360.0).to_radians() as f32)),
+            is_calibration: match object.get("spatial:calibration") {
+                None | Some(Value::Null | Value::Bool(false)) => false,
+                Some(calibration) => !calibration.as_object().is_some_and(Map::is_empty),
+            },
+        }))
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn timestamps_agree_with_unix_time() {
-        let epoch = Timestamp::parse("1970-01-01T00:00:00Z").unwrap();
-        for (text, unix_s) in
-            [("2001-09-09T01:46:40Z", 1e9), ("2024-02-29T00:00:00.5Z", 1_709_164_800.5)]
-        {
-            assert_eq!(Timestamp::parse(text).unwrap().since_s(epoch), unix_s);
+impl Segments for Walk {
+    fn next(&mut self) -> Result<Option<Segment>, Error> {
+        let Some(mut capture) = self.current.take() else {
+            return Ok(None);
+        };
+        let is_first = self.sample_start.is_none();
+        let following = self.parse_next()?;
+        if let (true, Some(first)) = (is_first, following) {
+            capture.rotation = first.rotation;
         }
+        let offset_bytes = self.position_bytes.saturating_add(capture.header_bytes);
+        let Some(rest_bytes) = self.data.len.checked_sub(offset_bytes) else {
+            self.notices.once("the data ends inside the core:header_bytes of a capture");
+            return Ok(None);
+        };
+        let stated = following.map(|next| next.sample_start - capture.sample_start);
+        let present = rest_bytes / self.row_bytes;
+        let samples = stated.unwrap_or(present).min(present);
+        if stated == Some(samples) {
+            self.current = following;
+        } else {
+            self.spare_bytes = rest_bytes % self.row_bytes;
+            if stated.is_some() {
+                self.notices.once("the data is cut off before its last capture");
+            }
+        }
+        self.position_bytes = offset_bytes + samples * self.row_bytes;
+        let mut segment = Segment {
+            gap_before: capture.gap_before,
+            offset_bytes,
+            samples,
+            plane_bytes: None,
+            rotation: capture.rotation,
+        };
+        if capture.is_calibration && self.skips_calibration {
+            self.has_skipped = true;
+            segment.gap_before.samples += std::mem::take(&mut segment.samples);
+        }
+        Ok(Some(segment))
+    }
+
+    fn file(&self) -> &Span {
+        &self.data
+    }
+}
+
+impl Facts {
+    fn gather(&mut self, fields: &Fields<'_>, notices: &mut Notices) -> Result<(), Error> {
+        if self.geometry.is_none() {
+            self.geometry = fields.object.get("spatial:element_geometry").cloned();
+        }
+        let frequency_hz = fields.number("core:frequency")?.and_then(positive);
+        self.frequency_hz = self.frequency_hz.or(frequency_hz);
+        if frequency_hz.is_some() && frequency_hz != self.frequency_hz {
+            notices.once(
+                "the frequency changes between captures; the first is used, unless --freq is given",
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Start {
+    /// From the first capture, which begins `stored_before` samples into the data.
+    fn of(fields: &Fields<'_>, stored_before: u64, offset: u64) -> Result<Self, Error> {
+        Ok(match fields.count("core:global_index")? {
+            Some(index) => {
+                Self { index: i128::from(index) - i128::from(stored_before), time: None }
+            }
+            None => Self { index: offset.into(), time: fields.datetime().flatten() },
+        })
     }
 }

@@ -5,22 +5,41 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, Value};
 use tracing::warn;
 
-use super::captures::Captures;
+use super::captures::{Captures, Start};
+use super::json::Scanner;
 use super::metadata::{Fields, Metadata};
 use super::{DATA, store::Store};
 use crate::limits::check_channels;
 use crate::read::description::positive;
 use crate::read::geometry::Positions;
 use crate::read::input::Input;
-use crate::read::segments::{Listed, SegmentSource};
+use crate::read::segments::SegmentSource;
+use crate::read::span::Span;
 use crate::{Description, Error, Hints, SampleFormat};
 
 type Global = Map<String, Value>;
 
+/// What is kept of a recording's metadata. There may be a thousand, so the bulk stays on disk.
+pub(in crate::read) struct Member {
+    /// The array element that its first channel belongs to.
+    pub(super) channel_index: Option<usize>,
+    pub(super) start: Start,
+    /// The metadata from each of these on.
+    global: Span,
+    pub annotations: Option<Span>,
+}
+
+impl Member {
+    pub fn global(&self) -> Result<Global, Error> {
+        Ok(Scanner::new(self.global.clone()).parse("the JSON of \"global\"")?.unwrap_or_default())
+    }
+}
+
 pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Input, Error> {
     let meta = store.open(meta_path)?;
     let name = &*meta.name;
-    let Metadata { main: global, captures, annotations } = Metadata::read(&meta, "global")?;
+    let Metadata { main: global, main_text, captures, annotations } =
+        Metadata::read(&meta, "global")?;
     let fields = Fields { file_name: name, object: &global };
     let (format, data_path) =
         match (format(name, &global, hints), data_path(store, meta_path, &global)) {
@@ -42,28 +61,26 @@ pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Inp
     let Some(data_bytes) = data.len.checked_sub(trailing_bytes) else {
         return Err(meta.invalid("core:trailing_bytes is more than the data file holds"));
     };
-    let mut captures = Captures::read(&fields, captures, description.rate_hz)?;
-    let geometry = captures.geometry.take();
-    let positions = match geometry.as_ref().or(global.get("spatial:element_geometry")) {
+    let captures = Captures {
+        array: captures,
+        offset: fields.count("core:offset")?.unwrap_or(0),
+        data: data.part(0, data_bytes),
+    };
+    let (facts, segments) = captures.survey(name, &mut description)?;
+    let channel_index = fields.count("spatial:channel_index").unwrap_or(None);
+    let channel_index = channel_index.and_then(|index| index.try_into().ok());
+    let positions = match facts.geometry.as_ref().or(global.get("spatial:element_geometry")) {
         Some(geometry) => {
-            Positions::parse(geometry, channel_index(&global).unwrap_or(0), description.channels)
+            Positions::parse(geometry, channel_index.unwrap_or(0), description.channels)
         }
         None => Positions::Unknown,
     };
-    description.frequency_hz = captures.frequency_hz;
-    let segments = captures.into_segments(&data.name, data_bytes, &description);
-    description.samples = Some(0);
-    segments.iter().for_each(|segment| description.count(segment));
+    description.frequency_hz = facts.frequency_hz;
     description.files.extend(store.on_disk(meta_path));
     description.files.extend(store.on_disk(&data_path));
-    description.global = global;
-    let source = SegmentSource::new(Listed::new(data, segments), &description);
-    Ok(Input { positions, annotations, ..Input::new(name, description, source) })
-}
-
-/// The array element that a recording's first channel belongs to.
-pub(super) fn channel_index(global: &Global) -> Option<usize> {
-    global.get("spatial:channel_index")?.as_u64()?.try_into().ok()
+    let member = Member { channel_index, start: facts.start, global: main_text, annotations };
+    let source = SegmentSource::new(segments, &description);
+    Ok(Input { positions, sigmf: Some(member), ..Input::new(name, description, source) })
 }
 
 fn format(name: &str, global: &Global, hints: &Hints) -> Result<SampleFormat, String> {

@@ -2,19 +2,24 @@
 //! just the wanted ones, one at a time.
 
 use std::io::{BufRead, BufReader};
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
 use crate::Error;
 use crate::error::Named;
-use crate::limits::MAX_OBJECT_BYTES;
+use crate::limits::{MAX_OBJECT_BYTES, MAX_OBJECT_VALUES};
 use crate::read::span::Span;
+
+const BUFFER_BYTES: usize = 64 << 10;
 
 pub(super) struct Scanner {
     reader: BufReader<Span>,
     /// The number of bytes consumed.
     pub position: u64,
+    /// The latest value scanned, and about how many are inside it.
     text: Vec<u8>,
+    values: u64,
 }
 
 /// How a search for the end of a value came out.
@@ -27,7 +32,8 @@ pub(super) enum Extent {
 
 impl Scanner {
     pub fn new(file: Span) -> Self {
-        Self { reader: BufReader::with_capacity(64 << 10, file), position: 0, text: Vec::new() }
+        let reader = BufReader::with_capacity(BUFFER_BYTES, file);
+        Self { reader, position: 0, text: Vec::new(), values: 0 }
     }
 
     pub fn invalid(&self, problem: impl std::fmt::Display) -> Error {
@@ -82,13 +88,28 @@ impl Scanner {
 
     /// Parses a value, unless the file ends inside it.
     pub fn parse<T: DeserializeOwned>(&mut self, what: &str) -> Result<Option<T>, Error> {
-        match self.scan(MAX_OBJECT_BYTES, true)? {
-            Extent::CutOff => Ok(None),
-            Extent::TooLong => Err(self.too_long(what, MAX_OBJECT_BYTES)),
-            Extent::Whole => serde_json::from_slice(&self.text)
-                .map(Some)
-                .map_err(|error| self.invalid(format!("{what} is not valid: {error} of it"))),
+        let extent = self.scan(MAX_OBJECT_BYTES, true)?;
+        if let Err(error) = std::str::from_utf8(&self.text)
+            && error.error_len().is_some()
+        {
+            return Err(self.invalid(format!(
+                "{what} is in a legacy code page, such as Windows-1252; save the file as UTF-8, \
+                 as SigMF requires"
+            )));
         }
+        let value = match extent {
+            Extent::CutOff => return Ok(None),
+            Extent::TooLong => return Err(self.too_long(what, MAX_OBJECT_BYTES)),
+            Extent::Whole if self.values > MAX_OBJECT_VALUES => {
+                let problem = format!("{what} is beyond the limit of {MAX_OBJECT_VALUES} values");
+                return Err(self.invalid(problem));
+            }
+            Extent::Whole => serde_json::from_slice(&self.text)
+                .map_err(|error| self.invalid(format!("{what} is not valid: {error} of it")))?,
+        };
+        self.text.clear();
+        self.text.shrink_to(BUFFER_BYTES);
+        Ok(Some(value))
     }
 
     pub fn too_long(&self, what: &str, limit_bytes: u64) -> Error {
@@ -115,6 +136,7 @@ impl Scanner {
             }
             self.consume(used);
             if end.is_some() {
+                self.values = nesting.values;
                 return Ok(Extent::Whole);
             }
         }
@@ -125,6 +147,8 @@ impl Scanner {
 #[derive(Default)]
 struct Nesting {
     depth: u64,
+    /// Each follows an opening bracket or a comma.
+    values: u64,
     in_string: bool,
     escaped: bool,
 }
@@ -147,10 +171,10 @@ impl Nesting {
                 at += bytes[at..].iter().position(marks)?;
                 match bytes[at] {
                     b'"' => self.in_string = true,
-                    b'{' | b'[' => self.depth += 1,
+                    b'{' | b'[' => (self.depth, self.values) = (self.depth + 1, self.values + 1),
                     // A number or a word ends where its container goes on.
                     _ if self.depth == 0 => return Some(at),
-                    b',' => {}
+                    b',' => self.values += 1,
                     _ => self.depth -= 1,
                 }
             }
@@ -173,6 +197,10 @@ impl Items {
         let mut scanner = Scanner::new(array);
         scanner.expect(b'[')?;
         Ok(Self { scanner, started: false })
+    }
+
+    pub fn file_name(&self) -> Arc<str> {
+        self.scanner.reader.get_ref().name.clone()
     }
 
     pub fn next<T: DeserializeOwned>(&mut self, what: &str) -> Result<Option<T>, Error> {

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 use tracing::warn;
 
 use super::json::{Extent, Scanner};
+use super::timestamp::Timestamp;
 use crate::Error;
 use crate::limits::MAX_METADATA_BYTES;
 use crate::read::span::Span;
@@ -11,7 +12,8 @@ use crate::read::span::Span;
 pub(super) struct Metadata {
     /// The `global` or `collection` object.
     pub main: Map<String, Value>,
-    /// The file from each array's opening bracket on.
+    /// The file from the opening bracket of that object and of each array on.
+    pub main_text: Span,
     pub captures: Option<Span>,
     pub annotations: Option<Span>,
 }
@@ -38,7 +40,7 @@ impl Metadata {
             let rest = (!is_null).then(|| file.after(start));
             if key == main_key {
                 let what = format!("the JSON of \"{key}\"");
-                main = Some(scanner.parse(&what)?.ok_or_else(cut_off)?);
+                main = Some((scanner.parse(&what)?.ok_or_else(cut_off)?, file.after(start)));
             } else if key == "annotations" {
                 annotations = rest;
                 // They usually come last, and then need not be read at all.
@@ -73,7 +75,8 @@ impl Metadata {
             }
         }
         let lacks_main = || file.invalid(format!("is not SigMF: it has no \"{main_key}\" object"));
-        Ok(Self { main: main.ok_or_else(lacks_main)?, captures, annotations })
+        let (main, main_text) = main.ok_or_else(lacks_main)?;
+        Ok(Self { main, main_text, captures, annotations })
     }
 }
 
@@ -99,6 +102,12 @@ impl Fields<'_> {
             let is_count = |n: &f64| n.fract() == 0.0 && (0.0..u64::MAX as f64).contains(n);
             value.as_u64().or_else(|| as_number(value).filter(is_count).map(|n| n as u64))
         })
+    }
+
+    /// `core:datetime` if it is there, which is `None` in turn if it cannot be read.
+    pub fn datetime(&self) -> Option<Option<Timestamp>> {
+        let value = self.object.get("core:datetime").filter(|value| !value.is_null())?;
+        Some(value.as_str().and_then(Timestamp::parse))
     }
 
     fn get<T>(

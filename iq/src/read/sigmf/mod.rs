@@ -1,11 +1,14 @@
 //! SigMF: finds the recordings that a name stands for.
 
 mod annotations;
+mod array;
 mod captures;
+mod clock;
 mod dataset;
 mod json;
 mod metadata;
 mod store;
+mod timestamp;
 
 use std::path::{Path, PathBuf};
 
@@ -18,6 +21,9 @@ use super::{Hints, geometry::Positions};
 use crate::Error;
 use crate::limits::check_channels;
 pub use annotations::Annotations;
+pub(super) use array::line_up;
+use array::{channel_index, has_channel_indices, sort_by_channel_index};
+pub(super) use dataset::Member;
 use metadata::Metadata;
 use store::Store;
 
@@ -142,23 +148,4 @@ fn open_each(store: &Store, metas: &[PathBuf], hints: &Hints) -> Result<Vec<Inpu
         Ok(input)
     };
     metas.iter().map(open).collect()
-}
-
-fn channel_index(input: &Input) -> Option<usize> {
-    dataset::channel_index(&input.description.global)
-}
-
-/// Whether every recording has a `spatial:channel_index` of its own.
-fn has_channel_indices(inputs: &[Input]) -> bool {
-    let indices: std::collections::HashSet<_> = inputs.iter().filter_map(channel_index).collect();
-    indices.len() == inputs.len()
-}
-
-/// Puts the recordings in element order, and tells whether that order is known.
-fn sort_by_channel_index(inputs: &mut [Input]) -> bool {
-    let known = inputs.len() == 1 || has_channel_indices(inputs);
-    if known {
-        inputs.sort_by_key(channel_index);
-    }
-    known
 }
