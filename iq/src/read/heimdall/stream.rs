@@ -1,5 +1,6 @@
 //! Frames from a pipe, or live from the KrakenSDR's IQ server.
 
+use std::cell::Cell;
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
@@ -16,34 +17,49 @@ use crate::{Error, Hints};
 
 const DEFAULT_PORT: u16 = 5000;
 
-/// How long the server may take over its first frame, and how long over calibrating.
-const FIRST_FRAME_WAIT: Duration = Duration::from_secs(10);
-const CALIBRATION_WAIT: Duration = Duration::from_secs(120);
+/// How long the server may take, from the connection on.
+#[derive(Clone, Copy)]
+struct Patience {
+    first_frame: Duration,
+    calibration: Duration,
+}
 
-const ADVICE: &str = "Heimdall needs out_data_iface_type = eth, and serves one client at a time";
+const PATIENCE: Patience =
+    Patience { first_frame: Duration::from_secs(10), calibration: Duration::from_secs(120) };
 
 pub(in crate::read) fn connect(url: &str, address: &str, hints: &Hints) -> Result<Input, Error> {
+    connect_with(PATIENCE, url, address, hints)
+}
+
+fn connect_with(
+    patience: Patience,
+    url: &str,
+    address: &str,
+    hints: &Hints,
+) -> Result<Input, Error> {
     let addresses = match address.contains(':') && !address.ends_with(']') {
         true => resolve(url, address)?,
         false => resolve(url, &format!("{address}:{DEFAULT_PORT}"))?,
     };
     let hints = hints.clone();
     let inbox = Inbox::spawn(url, move |feed| {
-        let mut link = Link::connect(&addresses, feed)
-            .map_err(|error| feed.invalid(format!("cannot connect: {error}; {ADVICE}")))?;
-        let start = Instant::now();
+        let mut link =
+            Link::connect(&addresses, feed).map_err(|error| feed.invalid(unreachable(&error)))?;
+        let (start, requests) = (Instant::now(), Cell::new(0_u64));
         let request = |link: &mut Link, progress| {
             let (command, wait) = match progress {
-                Progress::Starting => ("streaming", Some(FIRST_FRAME_WAIT)),
-                Progress::Calibrating => ("IQDownload", Some(CALIBRATION_WAIT)),
+                Progress::Starting => ("streaming", Some(patience.first_frame)),
+                Progress::Calibrating => ("IQDownload", Some(patience.calibration)),
                 Progress::Running => ("IQDownload", None),
             };
+            requests.set(requests.get() + 1);
             link.deadline = wait.map(|wait| start + wait);
             link.write_all(command.as_bytes())
         };
         produce(&mut link, request, &hints, feed).map_err(|error| match error {
-            Error::Io { cause, .. } if cause.kind() == ErrorKind::TimedOut => feed
-                .invalid(format!("no calibrated frame came in {:.0?}; {ADVICE}", start.elapsed())),
+            Error::Io { cause, .. } if cause.kind() == ErrorKind::TimedOut => {
+                feed.invalid(too_late(requests.get() - 1, patience))
+            }
             other => other,
         })
     })?;
@@ -51,6 +67,33 @@ pub(in crate::read) fn connect(url: &str, address: &str, hints: &Hints) -> Resul
     description.live = true;
     let source = PacketSource::new(inbox, &description);
     Ok(Input::new(url, description, source))
+}
+
+fn unreachable(error: &io::Error) -> String {
+    let advice = match error.kind() {
+        ErrorKind::ConnectionRefused => {
+            "nothing listens on that port; start Heimdall, with out_data_iface_type = eth in its \
+             configuration"
+        }
+        _ => "check the address, and that the KrakenSDR's computer is on the network",
+    };
+    format!("cannot connect: {error}; {advice}")
+}
+
+fn too_late(frames: u64, patience: Patience) -> String {
+    match frames {
+        0 => format!(
+            "the server took the connection but sent no frame in {:.0?}; Heimdall serves one client \
+             at a time, so stop any other, such as krakensdr_doa",
+            patience.first_frame
+        ),
+        _ => format!(
+            "the KrakenSDR never calibrated: none of the {frames} frames in {:.0?} was data with \
+             both sync flags set; check its noise source and power supply, and see Heimdall's \
+             delay_sync.log",
+            patience.calibration
+        ),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -74,7 +117,10 @@ pub(in crate::read) fn produce<R: Read>(
         request(reader, progress).named(name)?;
         let frame = match Frame::read(reader, name)? {
             Next::Frame(frame) => frame,
-            _ if progress != Progress::Running => return Err(no_usable_frame(name)),
+            _ if progress == Progress::Starting => {
+                return Err(feed.invalid("ended before the first Heimdall frame had come"));
+            }
+            _ if progress == Progress::Calibrating => return Err(no_usable_frame(name)),
             Next::CutOff => {
                 sequence.note_cut_off();
                 return Ok(());
@@ -97,5 +143,43 @@ pub(in crate::read) fn produce<R: Read>(
         sequence.keep(samples);
         let plane_bytes = Some(frame.plane_bytes() as usize);
         feed.packet(Packet { bytes, samples: samples as usize, plane_bytes })?;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::TcpListener;
+
+    use super::super::SYNC_WORD;
+    use super::*;
+
+    /// The message for a server that answers each request with `reply`, or hangs up.
+    fn failure(reply: Option<Vec<u8>>, first_frame: Duration) -> String {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        std::thread::spawn(move || {
+            let (mut client, _) = listener.accept().unwrap();
+            while let (Ok(1..), Some(reply)) = (client.read(&mut [0; 64]), &reply) {
+                let _ = client.write_all(reply);
+            }
+        });
+        let patience = Patience { first_frame, calibration: Duration::from_millis(200) };
+        connect_with(patience, "kraken", &address, &Hints::default()).err().unwrap().to_string()
+    }
+
+    #[test]
+    fn each_failure_of_the_server_has_its_own_cause() {
+        let dummy_frame = [&SYNC_WORD[..], &[1], &[0; 1019]].concat();
+        let (brief, ample) = (Duration::from_millis(200), Duration::from_secs(30));
+        let messages = [
+            unreachable(&ErrorKind::ConnectionRefused.into()),
+            failure(Some(Vec::new()), brief),
+            failure(Some(dummy_frame), ample),
+            failure(None, ample),
+        ];
+        let causes = ["out_data_iface_type", "one client", "never calibrated", "ended before"];
+        for (message, own) in messages.iter().zip(causes) {
+            assert!(causes.iter().all(|&c| message.contains(c) == (c == own)), "{message}");
+        }
     }
 }
