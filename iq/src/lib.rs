@@ -1,4 +1,5 @@
-//! Streaming readers and writers for multi-channel IQ: SigMF, WAV, NumPy, raw, Heimdall and ZeroMQ.
+//! Streaming readers and writers for multi-channel IQ: SigMF, WAV, NumPy, MATLAB, raw, Heimdall and
+//! ZeroMQ.
 //!
 //! [`Recording`] opens any input as a [`SampleStream`]. [`SigmfWriter`] records several channels,
 //! [`IqWriter`] writes one, and [`Publisher`] sends messages. Whatever a reader has to assume or

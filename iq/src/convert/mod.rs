@@ -10,6 +10,7 @@ use crate::SampleFormat;
 use crate::samples::Planes;
 pub(crate) use decode::decode;
 pub(crate) use encode::encode;
+pub(crate) use transpose::transpose;
 
 /// Samples converted before they are transposed: 16 KiB, so that they stay in the first cache.
 const TILE_SAMPLES: usize = 2048;
@@ -44,7 +45,7 @@ impl Deinterleaver {
                     &*tile
                 }
             };
-            transpose::transpose(samples, self.channels, out.after(index * rows));
+            transpose(samples, self.channels, out.after(index * rows));
         }
     }
 }

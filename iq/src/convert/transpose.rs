@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use crate::samples::Planes;
 
 /// Copies `rows`, each one sample of every channel, into planes.
-pub(super) fn transpose(rows: &[Complex32], channels: usize, mut out: Planes<'_>) {
+pub(crate) fn transpose(rows: &[Complex32], channels: usize, mut out: Planes<'_>) {
     let done = vectorised(rows, channels, &mut out);
     scalar(&rows[done * channels..], channels, out.after(done));
 }

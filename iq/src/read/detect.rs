@@ -2,32 +2,42 @@
 
 use std::path::{Path, PathBuf};
 
+use super::foreign::Foreign;
 use super::input::Input;
 use super::names::{NameFacts, extension};
 use super::pipe::Pipe;
-use super::{Hints, heimdall, npy, raw, sigmf, span::Span, wav, zmq};
+use super::{Hints, heimdall, mat, npy, raw, sigmf, span::Span, wav, zmq};
 use crate::Error;
 use crate::address::{strip_scheme, zmq_address};
 use crate::error::Named;
 use crate::limits::check_channels;
 
 /// The containers that their first bytes identify.
-#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Container {
     Wav,
     Npy,
     Heimdall,
+    Mat,
+    Tar,
+    Foreign(Foreign),
 }
 
 impl Container {
-    pub const MAGIC_BYTES: usize = 4;
+    /// These tell the containers that can be read from a pipe.
+    pub const LEAST_MAGIC_BYTES: usize = 4;
+    pub const MAGIC_BYTES: usize = 1024;
 
     pub fn by_magic(start: &[u8]) -> Option<Self> {
-        match start.get(..Self::MAGIC_BYTES)? {
+        const TAR_MAGIC_OFFSET: usize = 257;
+        match start.get(..Self::LEAST_MAGIC_BYTES)? {
             b"RIFF" | b"RF64" | b"BW64" => Some(Self::Wav),
             b"\x93NUM" => Some(Self::Npy),
             magic if magic == heimdall::SYNC_WORD => Some(Self::Heimdall),
-            _ => None,
+            _ if mat::has_magic(start) => Some(Self::Mat),
+            _ if start.get(TAR_MAGIC_OFFSET..).is_some_and(|rest| rest.starts_with(b"ustar")) => {
+                Some(Self::Tar)
+            }
+            _ => Foreign::by_magic(start).map(Self::Foreign),
         }
     }
 }
@@ -64,7 +74,7 @@ pub(super) fn open_all(paths: &[PathBuf], hints: &Hints) -> Result<Vec<Input>, E
 fn is_heimdall_file(path: &Path, hints: &Hints) -> bool {
     let start = Span::open(path).and_then(|file| file.bytes(0, Container::MAGIC_BYTES as u64));
     start.is_ok_and(|start| match Container::by_magic(&start) {
-        Some(container) => container == Container::Heimdall,
+        Some(container) => matches!(container, Container::Heimdall),
         None => extension(path) == "iqf" && hints.format.is_none(),
     })
 }
@@ -81,29 +91,43 @@ fn open(path: &Path, hints: &Hints) -> Result<Opening, Error> {
         return Err(Error::invalid(name, "only kraken://host and zmq://host:port can be read"));
     } else if let Some(inputs) = sigmf::open_by_name(path, hints)? {
         inputs
+    } else if let Some((file, variable)) = mat::split_name(path) {
+        open_file(&file, Some(variable), hints)?
     } else {
         let metadata = path.metadata().named(name)?;
         if metadata.is_dir() {
-            return Err(Error::invalid(name, "is a folder; name the files in it"));
+            return Err(match Foreign::of_folder(path) {
+                Some(foreign) => foreign.refusal(name),
+                None => Error::invalid(name, "is a folder; name the files in it"),
+            });
         } else if !metadata.is_file() {
             return Pipe::named(path, hints).map(Opening::Pipe);
         }
-        open_file(path, hints)?
+        open_file(path, None, hints)?
     };
     Ok(Opening::Done(inputs))
 }
 
-fn open_file(path: &Path, hints: &Hints) -> Result<Vec<Input>, Error> {
-    const TAR_MAGIC_OFFSET: usize = 257;
+/// `variable` is the part after the colon in `FILE.mat:NAME`.
+fn open_file(path: &Path, variable: Option<&str>, hints: &Hints) -> Result<Vec<Input>, Error> {
     let file = Span::open(path)?;
-    let start = file.bytes(0, 512)?;
+    let start = file.bytes(0, Container::MAGIC_BYTES as u64)?;
     let mut input = match Container::by_magic(&start) {
+        Some(Container::Mat) => mat::open(file, variable, hints)?,
+        Some(Container::Foreign(foreign)) if variable.is_some() => {
+            return Err(foreign.refusal(&file.name));
+        }
+        _ if variable.is_some() => {
+            return Err(file.invalid("is not a MAT-file, so a name cannot follow it after a colon"));
+        }
         Some(Container::Wav) => wav::open(file, hints)?,
         Some(Container::Npy) => npy::open(file, hints)?,
-        _ if start.get(TAR_MAGIC_OFFSET..).is_some_and(|rest| rest.starts_with(b"ustar")) => {
-            return sigmf::open_archive(path, hints);
+        Some(Container::Tar) => return sigmf::open_archive(path, hints),
+        Some(Container::Foreign(foreign)) => {
+            foreign.refuse_unless_forced(&file.name, hints)?;
+            raw::open(file, hints)?
         }
-        _ => match refusal(path, &start) {
+        Some(Container::Heimdall) | None => match missing_header(path) {
             Some(problem) if hints.format.is_none() => return Err(file.invalid(problem)),
             _ => raw::open(file, hints)?,
         },
@@ -113,22 +137,15 @@ fn open_file(path: &Path, hints: &Hints) -> Result<Vec<Input>, Error> {
     Ok(vec![input])
 }
 
-/// Why a file with no known header should not be taken for bare samples.
-fn refusal(path: &Path, start: &[u8]) -> Option<&'static str> {
-    const COMPRESSED: [&[u8]; 6] =
-        [b"\x1f\x8b\x08", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh", b"fLaC"];
-    let starts_with = |magic: &&[u8]| start.starts_with(magic);
-    if start.starts_with(b"version https://git-lfs") {
-        Some("is a Git LFS pointer, not the recording; fetch that with `git lfs pull`")
-    } else if NameFacts::of(path).format.is_some() {
-        None
-    } else if COMPRESSED.iter().any(starts_with) {
-        Some("is compressed; unpack it first")
-    } else if matches!(extension(path).as_str(), "wav" | "npy") {
-        Some(
+/// Why the name of a file with no known header speaks against bare samples.
+fn missing_header(path: &Path) -> Option<&'static str> {
+    match extension(path).as_str() {
+        "wav" | "npy" => Some(
             "lacks the header that its extension promises; if it holds bare samples, give --format",
-        )
-    } else {
-        None
+        ),
+        "mat" | "npz" | "h5" | "hdf5" | "pcap" | "pcapng" | "csv" => {
+            Some("is not what its extension promises; is it empty, damaged or misnamed?")
+        }
+        _ => None,
     }
 }

@@ -8,12 +8,13 @@ use tracing::warn;
 
 use super::bytes::{number_at, read_up_to};
 use super::input::Input;
-use super::packets::{Feed, PACKET_BYTES, Packet};
+use super::packets::Feed;
 use super::segments::{Listed, Segment, SegmentSource};
+use super::shape::Layout;
 use super::{Description, Hints, span::Span};
 use crate::error::Named;
 use crate::format::Scalar;
-use crate::limits::{MAX_SAMPLE_INDEX, check_channels};
+use crate::limits::MAX_SAMPLE_INDEX;
 use crate::{Error, SampleFormat};
 
 const MAX_HEADER_BYTES: u64 = 64 << 10;
@@ -55,16 +56,9 @@ pub(super) fn produce(mut reader: impl Read, hints: &Hints, feed: &mut Feed) -> 
     io::copy(&mut reader, &mut spool).named(&spool_name)?;
     let spool = Span::whole(spool, &spool_name)?;
     let total = array.samples_present(&name, spool.len)?;
-    let (rows, sample_bytes) = (PACKET_BYTES / row_bytes, array.description.format.bytes());
-    for at in (0..total).step_by(rows) {
-        let samples = (total - at).min(rows as u64) as usize;
-        let mut bytes = feed.buffer(samples * row_bytes)?;
-        for (channel, plane) in bytes.chunks_mut(samples * sample_bytes).enumerate() {
-            spool.read_at(channel as u64 * plane_bytes + at * sample_bytes as u64, plane)?;
-        }
-        feed.packet(Packet { bytes, samples, plane_bytes: Some(samples * sample_bytes) })?;
-    }
-    Ok(())
+    feed.planes(total, &array.description, |channel, offset_bytes, bytes| {
+        spool.read_at(channel as u64 * plane_bytes + offset_bytes, bytes)
+    })
 }
 
 impl Array {
@@ -109,20 +103,9 @@ impl Array {
                 )));
             }
         }
-        let given = hints.interleaved.map(|channels| channels as u64);
-        let (channels, samples, planar) = arrange(&axes, given).ok_or_else(|| match given {
-            Some(given) => refuse(format!("its shape {shape} does not fit --interleaved {given}")),
-            None => refuse(format!(
-                "its shape {shape} is not channels by samples; reshape it, or if the last axis \
-                 is I and Q, give a complex --format"
-            )),
-        })?;
-        let channels = check_channels(name, channels)?;
-        if given.is_none() && channels > 1 && samples < 4 * channels as u64 {
-            warn!(
-                "{name}: shape {shape} is taken as {channels} channels; --interleaved N picks the axis of length N"
-            );
-        }
+        let pairs_advice = "if the last axis is I and Q, give a complex --format";
+        let Layout { channels, samples, is_planar } =
+            Layout::find(name, (&axes, &shape), hints.interleaved, pairs_advice)?;
         if !format.complex && hints.format.is_none() && channels.is_multiple_of(2) {
             warn!(
                 "{name}: read as {channels} real channels; if they are pairs of I and Q, give --format c{format}"
@@ -131,7 +114,7 @@ impl Array {
         Ok(Self {
             description: Description::new("NumPy", format, channels),
             samples,
-            plane_bytes: (planar && channels > 1).then(|| samples * format.bytes() as u64),
+            plane_bytes: is_planar.then(|| samples * format.bytes() as u64),
         })
     }
 
@@ -157,22 +140,6 @@ impl Array {
             warn!("{name}: more follows the first array, and is ignored");
         }
         Ok(present.min(self.samples))
-    }
-}
-
-/// Channels, samples, and whether the channels are on the slow axis.
-fn arrange(axes: &[u64], channels: Option<u64>) -> Option<(u64, u64, bool)> {
-    match (axes, channels) {
-        ([], _) => arrange(&[1], channels),
-        (&[len], None) => Some((1, len, false)),
-        (&[slow, fast], Some(channels)) if fast == channels => Some((fast, slow, false)),
-        (&[slow, fast], Some(channels)) if slow == channels => Some((slow, fast, true)),
-        (&[len] | &[1, len] | &[len, 1], Some(channels)) => {
-            (len % channels == 0).then_some((channels, len / channels, false))
-        }
-        (&[slow, fast], None) if fast == 0 || (1..fast).contains(&slow) => Some((slow, fast, true)),
-        (&[slow, fast], None) => Some((fast, slow, false)),
-        _ => None,
     }
 }
 

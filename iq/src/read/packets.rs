@@ -20,7 +20,7 @@ const MAX_BUFFERS: usize = 8;
 const POOL_BYTES: usize = 16 << 20;
 
 /// The most that is read from a stream at once.
-pub(super) const PACKET_BYTES: usize = 128 << 10;
+const PACKET_BYTES: usize = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct Packet {
@@ -103,6 +103,27 @@ impl Feed {
             }
         }
         Ok(total)
+    }
+
+    /// Passes on `total` samples of channels that are stored apart. `fill` is given a channel and
+    /// an offset in its bytes.
+    pub fn planes(
+        &mut self,
+        total: u64,
+        description: &Description,
+        fill: impl Fn(usize, u64, &mut [u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (row_bytes, sample_bytes) = (description.row_bytes(), description.format.bytes());
+        let rows = PACKET_BYTES / row_bytes;
+        for at in (0..total).step_by(rows) {
+            let samples = (total - at).min(rows as u64) as usize;
+            let mut bytes = self.buffer(samples * row_bytes)?;
+            for (channel, plane) in bytes.chunks_mut(samples * sample_bytes).enumerate() {
+                fill(channel, at * sample_bytes as u64, plane)?;
+            }
+            self.packet(Packet { bytes, samples, plane_bytes: Some(samples * sample_bytes) })?;
+        }
+        Ok(())
     }
 
     /// Discards an incomplete sample, with a warning.

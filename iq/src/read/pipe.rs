@@ -5,7 +5,6 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::bytes::read_up_to;
 use super::detect::Container;
 use super::input::Input;
 use super::names::NameFacts;
@@ -69,21 +68,42 @@ impl Pipe {
 }
 
 fn produce(mut reader: impl Read, hints: &Hints, feed: &mut Feed) -> Result<(), Error> {
-    let mut magic = [0; Container::MAGIC_BYTES];
-    let len = read_up_to(&mut reader, &mut magic).named(&feed.name)?;
-    let magic = &magic[..len];
-    let mut reader = magic.chain(reader);
-    match Container::by_magic(magic) {
-        Some(Container::Wav) => wav::produce(reader, hints, feed),
-        Some(Container::Npy) => npy::produce(reader, hints, feed),
-        Some(Container::Heimdall) => heimdall::produce(&mut reader, |_, _| Ok(()), hints, feed),
-        None if magic.is_empty() && hints.format.is_none() => Ok(()),
-        None => {
-            let description = raw::describe(&feed.name, hints)?;
-            feed.header(&description)?;
-            feed.pump(reader.take(u64::MAX), &description)?;
-            feed.drop_partial(&description);
-            Ok(())
+    let is_described = raw::describe(&feed.name, hints).is_ok();
+    let start = first_bytes(&mut reader, is_described).named(&feed.name)?;
+    let mut reader = start.chain(reader);
+    let needs_file = |what| format!("is {what}, which cannot be read from a pipe; name the file");
+    match Container::by_magic(&start) {
+        Some(Container::Wav) => return wav::produce(reader, hints, feed),
+        Some(Container::Npy) => return npy::produce(reader, hints, feed),
+        Some(Container::Heimdall) => {
+            return heimdall::produce(&mut reader, |_, _| Ok(()), hints, feed);
+        }
+        Some(Container::Mat) => return Err(feed.invalid(needs_file("a MAT-file"))),
+        Some(Container::Tar) => return Err(feed.invalid(needs_file("a tar archive"))),
+        Some(Container::Foreign(foreign)) => foreign.refuse_unless_forced(&feed.name, hints)?,
+        None if start.is_empty() && hints.format.is_none() => return Ok(()),
+        None => {}
+    }
+    let description = raw::describe(&feed.name, hints)?;
+    feed.header(&description)?;
+    feed.pump(reader.take(u64::MAX), &description)?;
+    feed.drop_partial(&description);
+    Ok(())
+}
+
+/// Enough to tell the container. Of what may be bare samples, only as much as has already come.
+fn first_bytes(reader: &mut impl Read, may_be_bare: bool) -> io::Result<Vec<u8>> {
+    let (mut start, mut len) = (vec![0; Container::MAGIC_BYTES], 0);
+    while len < Container::LEAST_MAGIC_BYTES
+        || !may_be_bare && len < start.len() && Container::by_magic(&start[..len]).is_none()
+    {
+        match reader.read(&mut start[len..]) {
+            Ok(0) => break,
+            Ok(count) => len += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
         }
     }
+    start.truncate(len);
+    Ok(start)
 }

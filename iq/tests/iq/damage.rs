@@ -31,6 +31,7 @@ fn rich_meta() -> Value {
 fn specimens() -> Vec<(&'static str, Vec<u8>)> {
     let signal = signal(2, 8);
     let mut specimens = self_describing(&signal);
+    specimens.extend(matlab(&signal));
     specimens.push(("a.sigmf-meta", rich_meta().to_string().into()));
     specimens.push(("a.sigmf", archive(&rich_meta(), &cf32(&signal))));
     specimens
@@ -99,7 +100,7 @@ proptest! {
     fn any_bytes_may_be_overwritten(
         specimen: Index,
         edits in prop::collection::vec((any::<Index>(), prop_oneof![any::<u8>(), select(&b"\0\xff9"[..])], 1..9usize), 1..4),
-        reach in select(&[48, 128, usize::MAX][..]),
+        reach in select(&[48, 128, 200, usize::MAX][..]),
         is_piped in prop::bool::weighted(0.1),
     ) {
         let (name, mut bytes) = specimen.get(&specimens()).clone();

@@ -26,6 +26,7 @@ fn every_form(folder: &Folder, signal: &Signal) -> Vec<(Vec<std::path::PathBuf>,
         each("wav", &wav),
     ];
     let mut files = self_describing(signal);
+    files.extend(matlab(signal));
     files.push(("packed.sigmf", archive(&meta("cf32_le", channels), &cf32(signal))));
     let files = files.into_iter().map(|(name, bytes)| folder.file(name, bytes));
     let names = ["a.b", "a.b.sigmf-meta", "a.b.sigmf-data", "a.b.sigmf-", "packed"];

@@ -1,5 +1,8 @@
 //! Containers built byte by byte from their specifications, without the crate's help.
 
+use std::io::Write;
+
+use flate2::{Compression, write::ZlibEncoder};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -44,6 +47,44 @@ pub fn npy(dtype: &str, fortran: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let text =
         format!("{{'descr': '{dtype}', 'fortran_order': {fortran}, 'shape': ({shape}), }}\n");
     [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), data].concat()
+}
+
+fn words(words: &[u32]) -> Vec<u8> {
+    words.iter().flat_map(|word| word.to_le_bytes()).collect()
+}
+
+/// I and Q, each of one channel after another.
+fn parts(signal: &Signal) -> [Vec<u8>; 2] {
+    let values = interleave(&[signal.concat()]);
+    [0, 1].map(|part| values[part..].iter().step_by(2).flat_map(|x| x.to_le_bytes()).collect())
+}
+
+/// A MAT-file of version 4 with the complex matrix `x`, samples by channels.
+pub fn mat4(signal: &Signal) -> Vec<u8> {
+    let header = words(&[10, signal[0].len() as u32, signal.len() as u32, 1, 2]);
+    [header, b"x\0".into(), parts(signal).concat()].concat()
+}
+
+/// The same of version 6, or 7 if it is compressed.
+pub fn mat5(signal: &Signal, is_compressed: bool) -> Vec<u8> {
+    let tagged = |kind, body: &[u8]| [&words(&[kind, body.len() as u32]), body].concat();
+    let padded =
+        |kind, body: &[u8]| [tagged(kind, body), vec![0; body.len().wrapping_neg() % 8]].concat();
+    let [i, q] = parts(signal).map(|part| padded(7, &part));
+    let axes = words(&[signal[0].len() as u32, signal.len() as u32]);
+    let contents = [padded(6, &words(&[0x807, 0])), padded(5, &axes), padded(1, b"x"), i, q];
+    let mut element = tagged(14, &contents.concat());
+    if is_compressed {
+        let mut packer = ZlibEncoder::new(Vec::new(), Compression::fast());
+        packer.write_all(&element).unwrap();
+        element = tagged(15, &packer.finish().unwrap());
+    }
+    [format!("{:124}\0\x01IM", "MATLAB 5.0 MAT-file").into(), element].concat()
+}
+
+/// The signal as MAT-files, which cannot be piped.
+pub fn matlab(signal: &Signal) -> [(&'static str, Vec<u8>); 3] {
+    [("4.mat", mat4(signal)), ("6.MAT", mat5(signal, false)), ("7.dat", mat5(signal, true))]
 }
 
 /// A synchronised data frame at 1.2 MS/s and 433 MHz.

@@ -3,9 +3,11 @@
 mod captures;
 mod damage;
 mod files;
+mod foreign;
 mod forms;
 mod gnuradio;
 mod heimdall;
+mod matlab;
 mod python;
 mod sigmf;
 mod sigmf_timing;
@@ -13,3 +15,4 @@ mod streams;
 mod support;
 mod wav;
 mod writers;
+mod zmq_frames;

@@ -1,5 +1,6 @@
 //! Against the reference `sigmf` package and NumPy.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -10,14 +11,17 @@ use serde_json::json;
 use crate::support::*;
 use crate::writers::header;
 
-fn run_reference(command: &str, path: &Path) -> Vec<u8> {
+pub fn run_python(script: &str, arguments: &[&OsStr]) -> Vec<u8> {
     let default = Path::new(env!("CARGO_MANIFEST_DIR")).join("../target/venv/bin/python");
     let python = env::var_os("BEAMTRACK_PYTHON").map_or(default, PathBuf::from);
-    let output =
-        Command::new(python).arg(python_helper("reference.py")).arg(command).arg(path).output();
-    let output = output.expect("BEAMTRACK_PYTHON names a Python with the sigmf package");
+    let output = Command::new(python).arg(python_helper(script)).args(arguments).output();
+    let output = output.expect("BEAMTRACK_PYTHON names a Python with sigmf and SciPy");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     output.stdout
+}
+
+fn run_reference(command: &str, path: &Path) -> Vec<u8> {
+    run_python("reference.py", &[command.as_ref(), path.as_ref()])
 }
 
 #[test]

@@ -1,5 +1,6 @@
-//! IQ from GNU Radio's ZeroMQ sinks.
+//! IQ from GNU Radio's ZeroMQ sinks, and from scripts.
 
+mod frames;
 mod tags;
 mod wire;
 
@@ -16,6 +17,7 @@ use crate::address::resolve;
 use crate::error::Named;
 use crate::limits::MAX_SAMPLE_INDEX;
 use crate::{Error, SampleFormat};
+use frames::{Frames, Payload};
 use wire::{Connection, Peer};
 
 const VECTOR_ADVICE: &str = "an item must be one sample of every channel: give --interleaved the \
@@ -69,10 +71,15 @@ fn receive(mut connection: Connection, layout: &Description, feed: &mut Feed) ->
     let may_drop = connection.peer == Peer::Publisher;
     let mut is_tagged = None;
     let mut offsets = Offsets::default();
+    let mut frames = Frames::new(&feed.name, layout);
     loop {
-        let (start, offset, rest) = match next_message(&mut connection, &mut is_tagged) {
+        let (start, offset, rest) = match next_message(&mut connection, &mut frames, &mut is_tagged)
+        {
             Ok(Some(message)) => message,
-            Ok(None) => continue,
+            Ok(None) => {
+                pass_on(&frames, layout, feed)?;
+                continue;
+            }
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => break,
             Err(error) => return Err(error).named(&feed.name),
         };
@@ -98,16 +105,33 @@ fn receive(mut connection: Connection, layout: &Description, feed: &mut Feed) ->
     Ok(())
 }
 
+fn pass_on(frames: &Frames, layout: &Description, feed: &mut Feed) -> Result<(), Error> {
+    let first = frames.samples().next().unwrap_or_default();
+    if frames.samples().len() == 1 {
+        return feed.pump(first.take(first.len() as u64), layout).map(drop);
+    }
+    let samples = first.len() / layout.format.bytes();
+    feed.planes(samples as u64, layout, |channel, offset_bytes, bytes| {
+        let frame = frames.samples().nth(channel).unwrap_or_default();
+        bytes.copy_from_slice(&frame[offset_bytes as usize..][..bytes.len()]);
+        Ok(())
+    })
+}
+
 /// Samples already read, the offset of the first if the sender passes tags, and the other samples.
 type Message<'a> = (tags::Start, Option<u64>, wire::Body<'a>);
 
+/// `None` if the samples are in `frames`.
 fn next_message<'a>(
     connection: &'a mut Connection,
+    frames: &mut Frames,
     is_tagged: &mut Option<bool>,
 ) -> io::Result<Option<Message<'a>>> {
-    let mut body = connection.next_message()?;
-    if body.limit() == 0 {
+    let Payload::Last(mut body) = frames.receive(connection)? else {
         return Ok(None);
+    };
+    if body.limit() == 0 {
+        return Ok(Some((tags::Start::default(), None, body)));
     }
     let start = tags::Start::read(&mut body)?;
     // The first message decides, as samples would now and then look like a header.

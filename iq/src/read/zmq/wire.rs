@@ -65,18 +65,6 @@ impl Connection {
     pub fn body(&mut self, len: u64) -> Body<'_> {
         self.reader.by_ref().take(len)
     }
-
-    /// The last frame of the next message. Earlier ones are a publisher's key or an envelope.
-    pub fn next_message(&mut self) -> io::Result<Body<'_>> {
-        self.request()?;
-        loop {
-            let FrameHeader { len, is_last } = self.next_frame()?;
-            if is_last {
-                return Ok(self.body(len));
-            }
-            crate::read::bytes::discard(&mut self.reader, len)?;
-        }
-    }
 }
 
 fn shake_hands(link: &mut Link) -> io::Result<Peer> {
