@@ -11,7 +11,7 @@ pub(crate) const MAX_METADATA_BYTES: u64 = 256 << 20;
 /// One JSON object that is parsed whole: `global`, a collection, a capture or an annotation.
 pub(crate) const MAX_OBJECT_BYTES: u64 = 16 << 20;
 
-/// The values in such an object. Each takes up to 300 bytes once parsed, however short its text.
+/// The values in such an object. Each takes about 100 bytes once parsed, however short its text.
 pub(crate) const MAX_OBJECT_VALUES: u64 = 1 << 20;
 
 /// Samples and gaps together, so that a sample index fits a signed 64-bit integer with room over.

@@ -109,9 +109,11 @@ fn the_largest_metadata_runs_or_is_refused_within_a_gibibyte() {
     for (item, count, status, words) in [
         ("0", 8_000_000, 1, &["limit", "values"][..]),
         ("0", 1_040_000, 0, &[]),
-        ("[[[0]]]", 260_000, 0, &[]),
+        (r#"{"a":0}"#, 500_000, 1, &["limit", "values"]),
+        (r#"{"a":0}"#, 205_000, 0, &[]),
     ] {
-        let bulk = format!("\"lab:bulk\": [{}], \"core:datatype\"", vec![item; count].join(","));
+        let bulk =
+            format!("\"beamtrack:bulk\": [{}], \"core:datatype\"", vec![item; count].join(","));
         folder.write("scene.sigmf-meta", meta.replace("\"core:datatype\"", &bulk));
         within_a_gibibyte(&folder, "replay scene").ended(status, words);
     }

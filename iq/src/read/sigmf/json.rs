@@ -13,6 +13,9 @@ use crate::read::span::Span;
 
 const BUFFER_BYTES: usize = 64 << 10;
 
+/// An array or object sets aside room for this many values, however few it holds.
+const CONTAINER_VALUES: u64 = 4;
+
 pub(super) struct Scanner {
     reader: BufReader<Span>,
     /// The number of bytes consumed.
@@ -147,7 +150,7 @@ impl Scanner {
 #[derive(Default)]
 struct Nesting {
     depth: u64,
-    /// Each follows an opening bracket or a comma.
+    /// Counted by the opening brackets and the commas.
     values: u64,
     in_string: bool,
     escaped: bool,
@@ -171,7 +174,10 @@ impl Nesting {
                 at += bytes[at..].iter().position(marks)?;
                 match bytes[at] {
                     b'"' => self.in_string = true,
-                    b'{' | b'[' => (self.depth, self.values) = (self.depth + 1, self.values + 1),
+                    b'{' | b'[' => {
+                        self.depth += 1;
+                        self.values += CONTAINER_VALUES;
+                    }
                     // A number or a word ends where its container goes on.
                     _ if self.depth == 0 => return Some(at),
                     b',' => self.values += 1,
