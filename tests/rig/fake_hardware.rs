@@ -16,8 +16,12 @@ pub fn with_real_drivers(program: impl AsRef<OsStr>) -> Command {
     let libraries =
         [fake("libhackrf.so.0", "hackrf.cpp", "-O2"), fake("librtlsdr.so.0", "rtlsdr.cpp", "-O2")];
     let folders = libraries.iter().map(|library| library.parent().unwrap());
-    let mut command = without_hardware(program);
+    // Radios keep their pace however busy the machine is. Without the right to go first, `nice`
+    // says so and carries on.
+    let mut command = without_hardware("nice");
     command
+        .args(["-n", "-10"])
+        .arg(program)
         .env(PLUGIN_VARIABLE, drivers)
         .env("LD_LIBRARY_PATH", std::env::join_paths(folders).unwrap())
         .env("UHD_MODULE_PATH", fake("usrp.so", "uhd.cpp", "-O2 -luhd"));

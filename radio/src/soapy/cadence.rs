@@ -2,13 +2,16 @@
 //!
 //! A transfer's lateness is its time of arrival less its place in the stream. A busy machine adds
 //! to that for a while, and a loss adds to it for good. So a late transfer is in doubt until a
-//! punctual one follows it, or until several that were waited for are all late by the same time.
+//! punctual one follows it, or until the least lateness has been met several times.
 
 /// In shorter transfers a loss cannot be told from the delays of scheduling.
 const SHORTEST_TRANSFER_S: f64 = 5e-3;
-/// The lateness is steady once this many transfers agree, over this long.
+/// The lateness is steady once this many transfers agree on its least.
 const STEADY_TRANSFERS: u32 = 3;
-const STEADY_S: f64 = 0.1;
+/// How long it is watched if a count of transfers explains it, and if none does. A busy machine can
+/// delay every transfer for the shorter time.
+const COUNTED_S: f64 = 0.1;
+const UNEXPLAINED_S: f64 = 0.4;
 /// An overflow that has not been counted after this long is only estimated.
 const COUNTING_LIMIT_S: f64 = 5.0;
 /// In transfers: the lateness that raises a doubt, and how near two must be to agree.
@@ -42,12 +45,15 @@ pub struct Cadence {
     plateau: Option<Plateau>,
 }
 
-/// The transfers from the first that was waited for and has the least lateness since.
+/// The least lateness since a late transfer was waited for.
 struct Plateau {
     lateness_s: f64,
     began_s: f64,
-    transfers: usize,
+    /// How many transfers that were waited for have had that lateness, and when the last came.
     agreeing: u32,
+    agreed_s: f64,
+    /// The latest transfers that are known to follow the loss.
+    placed: usize,
 }
 
 impl Cadence {
@@ -71,6 +77,12 @@ impl Cadence {
         self.has_overflowed
     }
 
+    /// Whether the transfers in doubt are likelier to follow a loss than a delay.
+    pub fn suspects_loss(&self) -> bool {
+        self.has_overflowed
+            || self.plateau.as_ref().is_some_and(|plateau| plateau.agreeing >= STEADY_TRANSFERS)
+    }
+
     /// Takes a transfer that came at `now_s`, and ends `received_s` into all that has come.
     /// `was_awaited` if the driver had run empty.
     pub fn judge(&mut self, now_s: f64, received_s: f64, was_awaited: bool) -> Verdict {
@@ -84,39 +96,51 @@ impl Cadence {
             return Verdict::Punctual;
         }
         if self.has_overflowed && (!is_countable || now_s - self.placed_s > COUNTING_LIMIT_S) {
-            let transfers = self.restart(now_s, lateness_s, false).round() as u64;
+            let transfers = self.restart(now_s, lateness_s, false);
             return Verdict::Lost { transfers, placed: 1, is_exact: false };
         }
 
-        let tolerance_s = AGREEMENT * self.transfer_s.max(SHORTEST_TRANSFER_S);
-        let is_another = |plateau: &mut Plateau| {
-            let above_s = lateness_s - plateau.lateness_s;
-            above_s < -tolerance_s
-                || (was_awaited && above_s > tolerance_s.max(LATE * self.transfer_s))
-        };
-        self.plateau.take_if(is_another);
+        // A lateness that is no longer met has had another loss added to it.
+        let patience_s = UNEXPLAINED_S.max(2.0 * self.transfer_s);
+        self.plateau.take_if(|plateau| was_awaited && now_s - plateau.agreed_s > patience_s);
         if was_awaited && self.plateau.is_none() {
-            self.plateau = Some(Plateau { lateness_s, began_s: now_s, transfers: 0, agreeing: 0 });
+            self.plateau = Some(Plateau {
+                lateness_s,
+                began_s: now_s,
+                agreeing: 0,
+                agreed_s: now_s,
+                placed: 0,
+            });
         }
         let Some(plateau) = &mut self.plateau else { return Verdict::Open };
-        plateau.transfers += 1;
-        plateau.agreeing += u32::from(was_awaited && lateness_s - plateau.lateness_s < tolerance_s);
+        let above = (lateness_s - plateau.lateness_s) / self.transfer_s;
+        if above < -AGREEMENT {
+            plateau.agreeing = 0;
+            // Only a driver that has reported its loss and run empty is known to be past it.
+            plateau.placed *= usize::from(self.has_overflowed);
+        }
+        plateau.placed += 1;
         plateau.lateness_s = plateau.lateness_s.min(lateness_s);
-        if plateau.agreeing < STEADY_TRANSFERS || now_s - plateau.began_s < STEADY_S {
+        if !was_awaited || above > AGREEMENT {
             return Verdict::Open;
         }
+        (plateau.agreeing, plateau.agreed_s) = (plateau.agreeing + 1, now_s);
 
-        let (lateness_s, placed) = (plateau.lateness_s, plateau.transfers);
         // A driver loses whole transfers, and says so. A radio's own buffer loses any number of
         // samples in silence, which the clock cannot count.
-        let is_counted = self.has_overflowed && self.has_caught_up;
-        let lost = self.restart(now_s, lateness_s, true);
-        let is_exact = is_counted && lost > LATE && (lost - lost.round()).abs() < AGREEMENT;
-        Verdict::Lost { transfers: lost.round() as u64, placed, is_exact }
+        let lost = (plateau.lateness_s - self.floor_s) / self.transfer_s;
+        let is_whole = lost > LATE && (lost - lost.round()).abs() < AGREEMENT;
+        let is_exact = self.has_overflowed && self.has_caught_up && is_whole;
+        let watch_s = if is_exact { COUNTED_S } else { UNEXPLAINED_S };
+        if plateau.agreeing < STEADY_TRANSFERS || now_s - plateau.began_s < watch_s {
+            return Verdict::Open;
+        }
+        let Plateau { lateness_s, placed, .. } = *plateau;
+        Verdict::Lost { transfers: self.restart(now_s, lateness_s, true), placed, is_exact }
     }
 
     /// Takes `lateness_s` as punctual from now on, and gives the transfers that this says were lost.
-    fn restart(&mut self, now_s: f64, lateness_s: f64, has_caught_up: bool) -> f64 {
+    fn restart(&mut self, now_s: f64, lateness_s: f64, has_caught_up: bool) -> u64 {
         let lost = ((lateness_s - self.floor_s) / self.transfer_s).max(0.0);
         *self = Self {
             floor_s: lateness_s,
@@ -124,12 +148,15 @@ impl Cadence {
             placed_s: now_s,
             ..Self::new(self.transfer_s)
         };
-        lost
+        lost.round() as u64
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
 
     const TRANSFER_S: f64 = 0.013;
@@ -183,6 +210,37 @@ mod tests {
         }
         assert_eq!(losses(Some(100), after_loss(2.4)), [(2, false)]);
         assert_eq!(losses(Some(100), after_loss(0.0)), [(0, false)]);
+    }
+
+    #[test]
+    fn on_a_busy_machine_an_overflow_is_counted_soon_and_nothing_else_is() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        for _ in 0..200 {
+            let (mut cadence, mut now_s, mut found) = (Cadence::new(TRANSFER_S), 0.0, Vec::new());
+            for index in 0..300 {
+                if index == 100 {
+                    cadence.overflow();
+                }
+                let received_s = f64::from(index) * TRANSFER_S;
+                let due_s = received_s + if index < 100 { 0.0 } else { 7.0 * TRANSFER_S };
+                // Every other transfer waits for up to five time slices.
+                let delay_s = if random.random() { random.random_range(0.0..0.02) } else { 0.0 };
+                let was_awaited = due_s > now_s;
+                now_s = f64::max(now_s, due_s + delay_s);
+                if let Verdict::Lost { transfers, is_exact, .. } =
+                    cadence.judge(now_s, received_s, was_awaited)
+                {
+                    found.push((transfers, is_exact, index < 140));
+                }
+            }
+            assert_eq!(found, [(7, true, true)]);
+        }
+    }
+
+    #[test]
+    fn a_loss_soon_after_another_is_added_to_it() {
+        let arrival = |count: f64| after_loss(2.0)(count) + if count < 105.0 { 0.0 } else { 3.0 };
+        assert_eq!(losses(None, arrival), [(5, false)]);
     }
 
     #[test]

@@ -161,9 +161,9 @@ impl Worker {
         }
     }
 
-    /// Passes on all but the newest `kept` pending blocks, unless they follow an overflow.
+    /// Passes on all but the newest `kept` pending blocks, unless they may well follow a loss.
     fn release_beyond(&mut self, kept: usize) {
-        if self.cadence.has_overflowed() {
+        if self.cadence.suspects_loss() {
             return self.discard_beyond(kept);
         }
         for (mut block, is_stale) in self.pending.drain(..self.pending.len().saturating_sub(kept)) {
