@@ -1,13 +1,8 @@
 //! Runs the binary on the fake hardware, and holds its track against the scene.
 
 use std::f64::consts::TAU;
-use std::process::{Child, Command};
+use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread::sleep;
-use std::time::Duration;
-
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
 
 use crate::rig::fake_hardware::with_real_drivers;
 use crate::support::*;
@@ -25,14 +20,13 @@ pub struct Bench {
     pub folder: Folder,
     settings: Vec<(String, String)>,
     period: u64,
-    stall: Option<Duration>,
     _turn: MutexGuard<'static, ()>,
 }
 
 impl Bench {
     pub fn new(pilot_length: u64, period: u64) -> Self {
         let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-        Self { folder: Folder::new(), settings: Vec::new(), period, stall: None, _turn }
+        Self { folder: Folder::new(), settings: Vec::new(), period, _turn }
             .with("PILOT_LENGTH", pilot_length)
             .with("PILOT_PERIOD", period)
             .with("HOLD_S", HOLD_S)
@@ -46,11 +40,6 @@ impl Bench {
         self
     }
 
-    /// Stops the whole program once, soon after it has locked.
-    pub fn with_stall(self, stall_ms: Option<u64>) -> Self {
-        Self { stall: stall_ms.map(Duration::from_millis), ..self }
-    }
-
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = self.folder.prepare(with_real_drivers(BINARY), arguments);
         command.envs(self.settings.iter().cloned());
@@ -61,25 +50,14 @@ impl Bench {
     pub fn track(&self, arguments: &str, rate_hz: f64, seconds: f64) -> Track {
         let pilots = (seconds * rate_hz) as u64 / self.period;
         let outputs = "--out track.csv --summary summary.json";
-        let mut child =
-            self.command(&format!("{arguments} --pilots {pilots} {outputs}")).spawn().unwrap();
-        let track = || std::fs::read_to_string(self.folder.path("track.csv")).unwrap_or_default();
-        if let Some(stall) = self.stall {
-            wait_until(|| child.try_wait().unwrap().is_some() || track().contains("locked"));
-            hold_up(&child, stall);
-        }
-        let mut run = finish(child);
-        assert!(!track().is_empty(), "{}", run.stderr);
-        (run.stdout, run.summary) = (track(), self.folder.json("summary.json"));
+        let mut run = finish(
+            self.command(&format!("{arguments} --pilots {pilots} {outputs}")).spawn().unwrap(),
+        );
+        let track = std::fs::read_to_string(self.folder.path("track.csv")).unwrap_or_default();
+        assert!(!track.is_empty(), "{}", run.stderr);
+        (run.stdout, run.summary) = (track, self.folder.json("summary.json"));
         Track { run, rate_hz, pilots }
     }
-}
-
-fn hold_up(child: &Child, stall: Duration) {
-    let process = Pid::from_raw(child.id() as i32);
-    kill(process, Signal::SIGSTOP).expect("the run ended before its stall");
-    sleep(stall);
-    kill(process, Signal::SIGCONT).unwrap();
 }
 
 pub struct Track {

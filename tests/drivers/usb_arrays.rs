@@ -35,12 +35,18 @@ fn track_prime(bench: &Bench, radios: Radios, seconds: f64) -> Track {
 
 #[test]
 #[ignore = "needs the real drivers; scripts/test runs it"]
-fn hackrfs_follow_at_every_rate_with_and_without_a_stall() {
+fn hackrfs_follow_at_every_rate() {
     for rate_hz in [2e6, 3e6, 10e6] {
-        for stall_ms in [None, Some(20)] {
-            track_prime(&bench().with_stall(stall_ms), Radios::TwoHackrfs { rate_hz }, 2.0)
-                .follows(0.9);
-        }
+        track_prime(&bench(), Radios::TwoHackrfs { rate_hz }, 2.0).follows(0.9);
+    }
+}
+
+#[test]
+#[ignore = "needs the real drivers; scripts/test runs it"]
+fn hackrfs_follow_through_a_stall_of_the_reader() {
+    for rate_hz in [10e6, 3e6, 2e6] {
+        track_prime(&bench().with("STALL_MS", 20), Radios::TwoHackrfs { rate_hz }, 2.0)
+            .follows(0.9);
     }
 }
 
@@ -72,9 +78,11 @@ fn transfers_that_come_in_a_bunch_give_no_wrong_bearing() {
 #[test]
 #[ignore = "needs the real drivers; scripts/test runs it"]
 fn a_stall_longer_than_the_drivers_buffer_is_ridden_out() {
-    track_prime(&bench().with_stall(Some(400)), FAST, 2.5).follows(0.6);
-    track_prime(&bench().with("BUNCH", 20).with("FAULT_S", 0.4), Radios::FourRtlSdrs, 3.0)
-        .follows(0.4);
+    // The driver holds 197 ms of the one, and 819 ms of the other.
+    for (radios, stall_ms, share) in [(FAST, 400, 0.6), (Radios::FourRtlSdrs, 1000, 0.5)] {
+        let run = track_prime(&bench().with("STALL_MS", stall_ms), radios, 3.0).follows(share);
+        assert!(run.figure("dropped_samples") >= TRANSFER as f64);
+    }
 }
 
 #[test]

@@ -5,12 +5,14 @@
 #include <thread>
 
 #include "air.hpp"
+#include "stall.hpp"
 
 // Hands `deliver` each transfer of `samples` when it is due, until `isRunning` is cleared.
 template <typename Part, typename Deliver>
 void streamTransfers(int device, double rateHz, int64_t samples, float zero,
                      const std::atomic<bool>& isRunning, Deliver deliver) {
     const Clock::time_point began = Clock::now();
+    ignoreStalls();
     const bool isFaulty = device == setting("FAULTY", 1);
     const auto fault = [&](const char* name) { return isFaulty ? int64_t(setting(name, 0)) : 0; };
     const int64_t faultAt = setting("FAULT_S", 1) * rateHz / samples;
@@ -34,5 +36,10 @@ void streamTransfers(int device, double rateHz, int64_t samples, float zero,
         const int64_t heldBack = intoBunch >= 0 && intoBunch < bunch ? bunch - 1 - intoBunch : 0;
         std::this_thread::sleep_until(began + seconds((elapsed + heldBack * samples) / rateHz));
         deliver(transfer.data());
+        if (index == faultAt && fault("STALL_MS")) {
+            // By then the reader is in the middle of this transfer, which is the worst place.
+            std::this_thread::sleep_for(std::chrono::microseconds(50));
+            stallProgram(fault("STALL_MS"));
+        }
     }
 }
