@@ -22,6 +22,9 @@ const QUEUE_S: f64 = 1.0;
 const SHORTEST_QUEUE_SAMPLES: usize = 1 << 17;
 const LONGEST_QUEUE_SAMPLES: usize = 1 << 22;
 const SHORTEST_QUEUE_BLOCKS: usize = 16;
+/// Once a transfer is this much overdue, the device has stopped, and nothing will clear the doubt
+/// about its last blocks. They go out before the other devices' queues fill.
+const OVERDUE_S: f64 = 0.3;
 
 pub struct Pump {
     pub queue: Arc<Queue>,
@@ -69,6 +72,7 @@ struct Worker {
     /// The blocks that may follow a loss, with whether each is stale.
     pending: VecDeque<(Block, bool)>,
     began: Instant,
+    last_arrival_s: f64,
     received: u64,
     lost: u64,
     /// Whether all losses since the last block that was passed on are exact.
@@ -82,6 +86,7 @@ impl Worker {
             cadence: Cadence::new(lane.read_size as f64 / lane.rate_hz),
             pending: VecDeque::with_capacity(queue.capacity),
             began: Instant::now(),
+            last_arrival_s: 0.0,
             received: 0,
             lost: 0,
             is_exact: true,
@@ -122,6 +127,10 @@ impl Worker {
             }
             idle => {
                 self.queue.recycle(block);
+                let due_s = self.last_arrival_s + size as f64 / self.lane.rate_hz;
+                if has_run_empty && self.began.elapsed().as_secs_f64() > due_s + OVERDUE_S {
+                    self.release_beyond(0);
+                }
                 Ok(matches!(idle, Arrival::Nothing))
             }
         }
@@ -129,6 +138,7 @@ impl Worker {
 
     fn place(&mut self, mut block: Block, loss: Loss, was_awaited: bool) {
         let now_s = self.began.elapsed().as_secs_f64();
+        self.last_arrival_s = now_s;
         match loss {
             Loss::None => {}
             Loss::Exact(samples) => {
