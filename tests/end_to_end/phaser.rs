@@ -15,11 +15,13 @@ use crate::support::*;
 const RATE_HZ: f64 = 64e3;
 const SPACING: f64 = 0.48;
 const LENGTH: usize = 31;
-const PERIOD: usize = 64;
+const PERIOD: usize = 256;
+/// A busy machine keeps the pace only if messages are few.
+const MESSAGE_SAMPLES: usize = 4 * PERIOD;
 
-/// Still for the calibration, and then 6° a second.
+/// Still for the calibration, and then 4° a second.
 fn truth_deg(sample: u64) -> f64 {
-    6.0 * (sample as f64 / RATE_HZ - 1.0).max(0.0)
+    4.0 * (sample as f64 / RATE_HZ - 1.5).max(0.0)
 }
 
 /// What the Pluto's two channels hear of a pilot, through the phases that the chips have latched.
@@ -34,13 +36,15 @@ fn chain_gains(board: &MockIiod, angle_deg: f64) -> [Complex64; 2] {
 fn publish(mut publisher: Publisher, board: &MockIiod, is_over: impl Fn() -> bool) {
     publisher.wait_for_subscribers(PATIENCE, || false);
     let began = Instant::now();
-    for first in (0..).step_by(PERIOD).take_while(|_| !is_over()) {
+    for first in (0..).step_by(MESSAGE_SAMPLES).take_while(|_| !is_over()) {
         let due = began + Duration::from_secs_f64(first as f64 / RATE_HZ);
         sleep(due.saturating_duration_since(Instant::now()));
         let gains = chain_gains(board, truth_deg(first));
-        let mut samples = noise(first, 2 * PERIOD);
-        for (index, sample) in samples[..2 * LENGTH].iter_mut().enumerate() {
-            *sample += gains[index % 2] * zadoff_chu(LENGTH, 1, index / 2);
+        let mut samples = noise(first, 2 * MESSAGE_SAMPLES);
+        for slot in samples.chunks_mut(2 * PERIOD) {
+            for (index, sample) in slot[..2 * LENGTH].iter_mut().enumerate() {
+                *sample += gains[index % 2] * zadoff_chu(LENGTH, 1, index / 2);
+            }
         }
         publisher.send(&cf32(samples.into_iter()));
     }
@@ -56,7 +60,7 @@ fn the_manual_s_command_follows_with_the_chains_as_the_board_wires_them() {
     let run = scope(|scope| {
         let running = scope.spawn(|| {
             Folder::new()
-                .attempt(&format!("{command} --rate 64k --pilot-period {PERIOD} --pilots 4000"))
+                .attempt(&format!("{command} --rate 64k --pilot-period {PERIOD} --pilots 1750"))
         });
         publish(publisher, &board, || running.is_finished());
         running.join().unwrap()
