@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use crate::{Rig, Steering};
+use crate::{Array, Direction, Rig, Steering};
 
 /// One pilot's Fisher information about x: I(x, w) = 2ρ·|Σₘ conj(wₘ)·2π·s·m·a(x)ₘ|².
 pub fn fisher_information(rig: &Rig, snr: f64, sine: f64, probe: &Steering) -> f64 {
@@ -41,6 +41,37 @@ pub fn digital_sine_variance(rig: &Rig, snr: f64) -> f64 {
         * snr
         * elements
         * (elements.powi(2) - 1.0))
+}
+
+/// The same bound for any array, as the deviations of azimuth and of elevation in degrees.
+///
+/// An angle that the array's view fixes is known, and has 0. One that the array cannot tell there,
+/// such as the elevation at a level array's horizon, has infinity.
+pub fn digital_std_deg(array: &Array, snr: f64, direction: Direction) -> [f64; 2] {
+    let (azimuth_deg, elevation_deg) = (direction.azimuth_deg(), direction.elevation_deg());
+    let sideways = Direction::level(azimuth_deg + 90.0).vector();
+    let tangents = [
+        sideways.map(|part| part * elevation_deg.to_radians().cos()),
+        Direction::new(azimuth_deg, elevation_deg + 90.0).vector(),
+    ];
+    let information =
+        array.spread_on(tangents) * (2.0 * snr * array.live_elements() as f64 * TAU * TAU);
+    let is_tracked = [array.view().tracks_azimuth(), array.view().tracks_elevation()];
+    let negligible = 1e-20 * (information.xx + information.yy);
+    [0, 1].map(|angle| {
+        let (own, other) =
+            (information.entry(angle, angle), information.entry(1 - angle, 1 - angle));
+        let shared = if is_tracked[1 - angle] && other > negligible {
+            information.xy.powi(2) / other
+        } else {
+            0.0
+        };
+        match is_tracked[angle] {
+            false => 0.0,
+            true if own - shared > negligible => (own - shared).sqrt().recip().to_degrees(),
+            true => f64::INFINITY,
+        }
+    })
 }
 
 /// The step that attains the bound: α* = 1/(√M·(M−1)·π·s).

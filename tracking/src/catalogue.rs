@@ -2,9 +2,9 @@
 
 use num_complex::Complex64;
 
-use crate::adaptive::Adaptive;
+use crate::adaptive::{self, model::MODEL};
 use crate::paper::{CompressedSensing, Ieee80211ad, Kalman, LeastSquares, Recursive, Supervised};
-use crate::{Rig, Tracker};
+use crate::{Array, Rig, Tracker};
 
 /// The step rule of the recursive trackers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -123,12 +123,22 @@ impl TrackerKind {
         }
     }
 
-    /// A new tracker of this kind.
+    /// A new tracker of this kind for `array`, which takes the place of the configuration's rig.
+    /// The trackers of one array share its tables. `None` for one of the paper's, unless the array
+    /// is a uniform line.
+    pub fn build_for(self, array: &Array, config: &TrackerConfig) -> Option<Box<dyn Tracker>> {
+        match self {
+            Self::Adaptive => Some(adaptive::build(&MODEL, array, config.path_gain)),
+            _ => array.line().map(|rig| self.build(&TrackerConfig { rig, ..*config })),
+        }
+    }
+
+    /// A new tracker of this kind, for a line.
     pub fn build(self, config: &TrackerConfig) -> Box<dyn Tracker> {
         let assumed = self.needs_path_gain(&config.rig).then_some(Complex64::ONE);
         let config = &TrackerConfig { path_gain: config.path_gain.or(assumed), ..*config };
         match self {
-            Self::Adaptive => Box::new(Adaptive::new(config)),
+            Self::Adaptive => adaptive::build(&MODEL, &config.rig.into(), config.path_gain),
             Self::Recursive => Supervised::boxed(config, Recursive::on_sine(config)),
             Self::RecursiveAngle => Supervised::boxed(config, Recursive::on_angle(config)),
             Self::LeastSquares => Supervised::boxed(config, LeastSquares::new(config)),

@@ -1,10 +1,11 @@
 //! Antenna array model, bounds and beam trackers, with no threads and no I/O.
 //!
-//! A [`Rig`] is M elements behind K RF chains. A [`Tracker`] names the next probe, takes the
-//! [`Observation`] that it yields, and gives an [`Estimate`]. A [`model::Trial`] closes that loop
-//! on the channel model.
+//! An [`Array`] is M elements at any places behind K RF chains, and a [`Rig`] is the paper's case
+//! of it: a uniform line. A [`Tracker`] names the next probe, takes the [`Observation`] that it
+//! yields, and gives an [`Estimate`] and a [`Fix`]. A [`model::Trial`] closes that loop on the
+//! channel model.
 //!
-//! Directions are sines of the angle from broadside, positive toward element 0.
+//! A [`Direction`] has two angles. A line hears only its sine, positive toward element 0.
 //!
 //! ```
 //! use beamtrack_tracking::model::{Motion, Trial};
@@ -18,18 +19,30 @@
 //! ```
 
 mod adaptive;
+mod array;
 pub mod bounds;
 mod catalogue;
+mod direction;
 mod fit;
 mod likelihood;
 pub mod model;
 mod paper;
+mod quadratic;
 mod rig;
 mod scan;
 mod tracker;
 mod turn;
 
+/// The constants of `adaptive`, for `examples/tune.rs`. They may change in any release.
+#[cfg(feature = "tuning")]
+#[doc(hidden)]
+pub mod tuning {
+    pub use crate::adaptive::{build, model::*};
+}
+
+pub use array::{Array, ArrayError, Layout, Ranges, View};
 pub use catalogue::{Step, Supervision, TrackerConfig, TrackerKind};
-pub use fit::PlaneWaveMonitor;
+pub use direction::{Direction, Fix};
+pub use fit::{PlaneWaveMonitor, PoorFit};
 pub use rig::{Rig, RigError, Steering};
 pub use tracker::{Bearing, Estimate, Miss, Observation, Tracker};

@@ -204,11 +204,6 @@ impl Rig {
         (position as usize).min(count - 1)
     }
 
-    /// The alias of `sine` that lies nearest to `reference`.
-    pub(crate) fn alias_near(&self, sine: f64, reference: f64) -> f64 {
-        sine + ((reference - sine) / self.alias_distance()).round() * self.alias_distance()
-    }
-
     /// Whether, within `tolerance`, the source could as well be at the opposite endfire.
     pub(crate) fn endfires_look_alike(&self, sine: f64, tolerance: f64) -> bool {
         self.spacing_wavelengths < 0.505 && self.alias_distance() - sine.abs() < 1.0 + tolerance

@@ -71,13 +71,6 @@ impl Grid {
         let around = [self.len() - 1, 0, 1].map(|shift| score((index + shift) % self.len()));
         self.sine(index) + vertex_offset(around, 0.5) * self.sine_step
     }
-
-    /// The direction that correlates best with one observation.
-    pub fn strongest_sine(&mut self, matcher: &Matcher) -> f64 {
-        self.transform(matcher.back_projection());
-        let magnitude = |index: usize| self.values[index].norm_sqr().sqrt();
-        self.peak_sine(self.best_index(magnitude), magnitude)
-    }
 }
 
 /// The likeliest source after a sweep.
@@ -134,10 +127,6 @@ impl PowerScan {
         self.cells.fill(Cell::default());
         self.least_noise_variance = f64::MAX;
         self.pilots_in_sweep = 0;
-    }
-
-    pub fn strongest_sine(&mut self, matcher: &Matcher) -> f64 {
-        self.grid.strongest_sine(matcher)
     }
 
     /// Adds a pilot, and names the likeliest source once every direction has been heard.

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::Steering;
+use crate::{Array, Fix, Steering};
 
 /// What one pilot showed.
 #[derive(Clone, Copy, Debug)]
@@ -102,6 +102,16 @@ pub trait Tracker: Send {
 
     /// Where the source is, after the last slot.
     fn estimate(&self) -> Estimate;
+
+    /// The direction, when locked. A tracker for a line need not write this. For any other array
+    /// it is the whole answer, and the estimate's sine is only the direction's y.
+    fn fix(&self) -> Option<Fix> {
+        self.estimate().bearing().map(Fix::from)
+    }
+
+    /// Tells it that its array is now `array`: at the start of a run, and when an element dies or
+    /// comes back. A dead element adds nothing but noise to an observation.
+    fn use_array(&mut self, _array: &Array) {}
 
     /// The channel β·a(x), from a tracker that estimates it element by element. The data beam then
     /// takes its phases in place of the bearing's.

@@ -1,129 +1,130 @@
-//! A Gaussian belief over direction, speed and amplitude.
+//! A Gaussian over a source's direction, speed and amplitude.
 
 use std::array;
 
-use super::posterior::Seen;
+use crate::quadratic::{Point, Quadratic, along, dot, minus};
 
-const SINE: usize = 0;
-const SPEED: usize = 1;
-const AMPLITUDE: usize = 2;
-
-/// The state is x, its change per pilot, and |β|.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Gaussian {
-    mean: [f64; 3],
-    covariance: [[f64; 3]; 3],
+/// The state is the direction's coordinates, their change in a slot, and the amplitude: `S` is 3
+/// for one angle and 5 for two.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Gaussian<const S: usize> {
+    pub mean: [f64; S],
+    pub covariance: [[f64; S]; S],
 }
 
-impl Gaussian {
-    pub fn independent(mean: [f64; 3], deviation: [f64; 3]) -> Self {
-        let entry =
-            |row: usize, column: usize| if row == column { deviation[row].powi(2) } else { 0.0 };
-        Self { mean, covariance: array::from_fn(|row| array::from_fn(|column| entry(row, column))) }
-    }
+impl<const S: usize> Gaussian<S> {
+    pub const ANGLES: usize = S / 2;
+    pub const AMPLITUDE: usize = S - 1;
+    pub const ZERO: Self = Self { mean: [0.0; S], covariance: [[0.0; S]; S] };
 
-    /// The Gaussian with the moments of a mixture whose weights sum to 1.
+    /// A vector of the state's shape, with no speed.
     #[inline(always)]
-    pub fn blend<const N: usize>(parts: &[Self; N], weights: &[f64; N]) -> Self {
-        let mut blend = Self::default();
-        for (part, weight) in parts.iter().zip(weights) {
-            blend.mean = array::from_fn(|i| blend.mean[i] + weight * part.mean[i]);
+    pub fn state(point: Point, amplitude: f64) -> [f64; S] {
+        let mut state = [0.0; S];
+        state[..Self::ANGLES].copy_from_slice(&point[..Self::ANGLES]);
+        state[Self::AMPLITUDE] = amplitude;
+        state
+    }
+
+    #[inline(always)]
+    fn pair(&self, first: usize) -> Point {
+        [self.mean[first], if Self::ANGLES == 2 { self.mean[first + 1] } else { 0.0 }]
+    }
+
+    #[inline(always)]
+    fn block(&self, first: usize) -> Quadratic {
+        let (xx, c) = (self.covariance[first][first], &self.covariance);
+        match Self::ANGLES {
+            1 => Quadratic { xx, xy: 0.0, yy: 0.0 },
+            _ => Quadratic { xx, xy: c[first][first + 1], yy: c[first + 1][first + 1] },
         }
-        for (part, weight) in parts.iter().zip(weights) {
-            let offset: [f64; 3] = array::from_fn(|i| part.mean[i] - blend.mean[i]);
-            for (row, entries) in blend.covariance.iter_mut().enumerate() {
-                for (column, entry) in entries.iter_mut().enumerate() {
-                    *entry +=
-                        weight * (part.covariance[row][column] + offset[row] * offset[column]);
-                }
-            }
-        }
-        blend
     }
 
-    pub fn sine(&self) -> f64 {
-        self.mean[SINE]
+    pub fn point(&self) -> Point {
+        self.pair(0)
     }
 
-    pub fn sine_variance(&self) -> f64 {
-        self.covariance[SINE][SINE]
-    }
-
-    pub fn speed(&self) -> f64 {
-        self.mean[SPEED]
-    }
-
-    pub fn speed_variance(&self) -> f64 {
-        self.covariance[SPEED][SPEED]
+    pub fn speed(&self) -> Point {
+        self.pair(Self::ANGLES)
     }
 
     pub fn amplitude(&self) -> f64 {
-        self.mean[AMPLITUDE]
+        self.mean[Self::AMPLITUDE]
     }
 
-    pub fn shift(&mut self, sine: f64) {
-        self.mean[SINE] += sine;
+    pub fn point_covariance(&self) -> Quadratic {
+        self.block(0)
     }
 
-    /// The belief of a source that runs on for `pilots` and then stops.
+    pub fn speed_covariance(&self) -> Quadratic {
+        self.block(Self::ANGLES)
+    }
+
+    pub fn move_to(&mut self, point: Point) {
+        self.mean[..Self::ANGLES].copy_from_slice(&point[..Self::ANGLES]);
+    }
+
+    /// Carries the direction on at its speed.
     #[inline(always)]
-    pub fn halted(self, pilots: f64) -> Self {
-        let mut halted = self.after(pilots, 0.0, 0.0);
-        halted.mean[SPEED] = 0.0;
-        halted.covariance[SPEED] = [0.0; 3];
-        halted.covariance.iter_mut().for_each(|row| row[SPEED] = 0.0);
-        halted
-    }
-
-    /// The belief `pilots` later, when speed and amplitude wander by these variances meanwhile.
-    #[inline(always)]
-    pub fn after(mut self, pilots: f64, speed_variance: f64, amplitude_variance: f64) -> Self {
-        let covariance = &mut self.covariance;
-        self.mean[SINE] += pilots * self.mean[SPEED];
-        covariance[SINE] = array::from_fn(|i| covariance[SINE][i] + pilots * covariance[SPEED][i]);
-        for row in covariance.iter_mut() {
-            row[SINE] += pilots * row[SPEED];
-        }
-        covariance[SINE][SINE] += speed_variance * pilots * pilots / 3.0;
-        covariance[SINE][SPEED] += speed_variance * pilots / 2.0;
-        covariance[SPEED][SINE] = covariance[SINE][SPEED];
-        covariance[SPEED][SPEED] += speed_variance;
-        covariance[AMPLITUDE][AMPLITUDE] += amplitude_variance;
-        self
-    }
-
-    /// The part that a pilot can see, when its direction is x plus white jitter.
-    pub fn seen(&self, jitter_variance: f64) -> Seen {
-        Seen {
-            sine: self.sine(),
-            amplitude: self.amplitude(),
-            sine_variance: self.sine_variance() + jitter_variance,
-            cross: self.covariance[SINE][AMPLITUDE],
-            amplitude_variance: self.covariance[AMPLITUDE][AMPLITUDE],
+    pub fn coast(&mut self, slots: f64, acceleration: Point) {
+        for (i, acceleration) in acceleration.into_iter().enumerate().take(Self::ANGLES) {
+            let speed = Self::ANGLES + i;
+            self.mean[i] += slots * (self.mean[speed] + 0.5 * slots * acceleration);
+            self.mean[speed] += slots * acceleration;
+            self.covariance[i] = along(self.covariance[i], slots, self.covariance[speed]);
+            self.covariance.iter_mut().for_each(|row| row[i] += slots * row[speed]);
         }
     }
 
-    /// The belief once a pilot has turned `prior`, its visible part, into `posterior`.
+    /// Forgets the speed.
+    pub fn halt(&mut self) {
+        for speed in Self::ANGLES..2 * Self::ANGLES {
+            (self.mean[speed], self.covariance[speed]) = (0.0, [0.0; S]);
+            self.covariance.iter_mut().for_each(|row| row[speed] = 0.0);
+        }
+    }
+
+    /// Adds `shape` times each of three factors: to the direction's covariance, to that between
+    /// direction and speed, and to the speed's.
     #[inline(always)]
-    pub fn regressed(mut self, prior: &Seen, posterior: &Seen) -> Self {
-        let scale = 1.0 / (prior.sine_variance * prior.amplitude_variance - prior.cross.powi(2));
-        let gains = self.covariance.map(|row| {
-            [
-                scale * (row[SINE] * prior.amplitude_variance - row[AMPLITUDE] * prior.cross),
-                scale * (row[AMPLITUDE] * prior.sine_variance - row[SINE] * prior.cross),
-            ]
-        });
-        let sine_change = posterior.sine_variance - prior.sine_variance;
-        let cross_change = posterior.cross - prior.cross;
-        let amplitude_change = posterior.amplitude_variance - prior.amplitude_variance;
-        for (row, [by_sine, by_amplitude]) in gains.into_iter().enumerate() {
-            self.mean[row] += by_sine * (posterior.sine - prior.sine)
-                + by_amplitude * (posterior.amplitude - prior.amplitude);
-            for (entry, other) in self.covariance[row].iter_mut().zip(gains) {
-                *entry += other[0] * (by_sine * sine_change + by_amplitude * cross_change)
-                    + other[1] * (by_sine * cross_change + by_amplitude * amplitude_change);
+    pub fn widen(&mut self, shape: &Quadratic, [point, between, speed]: [f64; 3]) {
+        for i in 0..Self::ANGLES {
+            for j in 0..Self::ANGLES {
+                let (entry, c, n) = (shape.entry(i, j), &mut self.covariance, Self::ANGLES);
+                c[i][j] += point * entry;
+                c[i][n + j] += between * entry;
+                c[n + i][j] += between * entry;
+                c[n + i][n + j] += speed * entry;
             }
         }
-        self
+    }
+
+    /// The covariance of the state with hᵀ·state, and the variance of that.
+    #[inline(always)]
+    pub fn spread_along(&self, h: [f64; S]) -> ([f64; S], f64) {
+        let with_state = self.covariance.map(|row| dot(row, h));
+        (with_state, dot(with_state, h).max(f64::MIN_POSITIVE))
+    }
+
+    /// Moves the mean by `shift`·`with_state`, and takes `shrink`·`with_state`² off the covariance.
+    /// Any news of one projection of the state has this form.
+    #[inline(always)]
+    pub fn regress(&mut self, with_state: [f64; S], shift: f64, shrink: f64) {
+        self.mean = along(self.mean, shift, with_state);
+        for (row, entry) in self.covariance.iter_mut().zip(with_state) {
+            *row = along(*row, -shrink * entry, with_state);
+        }
+    }
+
+    /// The one Gaussian with the moments of `self` and `other`, which has `share` of the weight.
+    #[inline(always)]
+    pub fn blend(&mut self, other: &Self, share: f64) {
+        let apart = minus(other.mean, self.mean);
+        self.mean = along(self.mean, share, apart);
+        self.covariance = array::from_fn(|i| {
+            let mixed =
+                along(self.covariance[i], share, minus(other.covariance[i], self.covariance[i]));
+            along(mixed, share * (1.0 - share) * apart[i], apart)
+        });
     }
 }

@@ -1,64 +1,90 @@
-//! White scatter of the direction about its smooth path, as from vibration or moving reflections.
+//! A direction that jitters about a smooth path, anew in every step.
 //!
-//! Averaging cannot remove it, so a deviation that ignored it would be too confident.
+//! A pilot sees the path plus the jitter, and so does the report. The next step goes on from the
+//! path alone, so the jitter is taken out again once the pilot has been weighed.
 
-use super::posterior::Seen;
+use super::gaussian::Gaussian;
+use crate::quadratic::{Point, Quadratic, along, dot, minus};
 
-const MEMORY: f64 = 0.999;
-/// Scatter counts once it exceeds this many standard errors of its own estimate.
-const SIGNIFICANT: f64 = 2.5;
-
-/// Compares the roughness of the pilots' own directions with what noise accounts for.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Jitter {
-    /// The last pilots' own directions and variances, newest first.
-    recent: [(f64, f64); 7],
-    /// How many of them came in a row, `spacing` pilots apart.
-    run: usize,
-    spacing: f64,
-    weight_sum: f64,
-    mean_excess: f64,
+/// What was believed of the jittered direction before the pilot.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Jittered {
+    point: [f32; 2],
+    covariance: [f32; 3],
 }
 
-impl Jitter {
-    pub fn variance(&self) -> f64 {
-        let is_significant = self.mean_excess.powi(2) * self.weight_sum > 3.0 * SIGNIFICANT.powi(2);
-        if is_significant { self.mean_excess.max(0.0) } else { 0.0 }
+impl Jittered {
+    pub const NONE: Self = Self { point: [0.0; 2], covariance: [0.0; 3] };
+
+    /// Adds a jitter of this covariance to `gaussian`.
+    pub fn add<const S: usize>(gaussian: &mut Gaussian<S>, jitter: &Quadratic) -> Self {
+        gaussian.widen(jitter, [1.0, 0.0, 0.0]);
+        let Quadratic { xx, xy, yy } = gaussian.point_covariance();
+        Self {
+            point: gaussian.point().map(|x| x as f32),
+            covariance: [xx, xy, yy].map(|x| x as f32),
+        }
     }
 
-    pub fn interrupt(&mut self) {
-        self.run = 0;
+    /// Takes the same jitter out of what `gaussian` has become.
+    ///
+    /// With J the jitter's covariance and P the prior's, the jitter is J·P⁻¹ of the surprise, plus
+    /// an error of the covariance J − J·P⁻¹·J that the pilot says nothing of.
+    pub fn remove<const S: usize>(&self, gaussian: &mut Gaussian<S>, jitter: &Quadratic) {
+        let angles = Gaussian::<S>::ANGLES;
+        let inverse = |covariance: Quadratic| {
+            Quadratic { yy: if angles == 1 { 1.0 } else { covariance.yy }, ..covariance }.inverse()
+        };
+        let [xx, xy, yy] = self.covariance.map(f64::from);
+        let (prior, posterior) = (inverse(Quadratic { xx, xy, yy }), gaussian.point_covariance());
+        let kept = |offset: Point| minus(offset, jitter.times(prior.times(offset)));
+        let centre = self.point.map(f64::from);
+        gaussian.move_to(along(centre, 1.0, kept(minus(gaussian.point(), centre))));
+
+        let units = [[1.0, 0.0], [0.0, 1.0]];
+        let rows = units.map(|unit| minus(unit, prior.times(jitter.times(unit))));
+        for other in angles..S {
+            let with = [0, 1].map(|i| if i < angles { gaussian.covariance[i][other] } else { 0.0 });
+            // The speed is known only through the direction, and so shares that error.
+            let shared = if other < 2 * angles {
+                jitter.times(inverse(posterior).times(with))
+            } else {
+                [0.0; 2]
+            };
+            for (i, entry) in along(kept(with), 1.0, shared).into_iter().enumerate().take(angles) {
+                (gaussian.covariance[i][other], gaussian.covariance[other][i]) = (entry, entry);
+            }
+        }
+        for (i, j) in (0..angles).flat_map(|i| (0..angles).map(move |j| (i, j))) {
+            gaussian.covariance[i][j] =
+                dot(rows[i], posterior.times(rows[j])) + dot(rows[i], jitter.times(units[j]));
+        }
     }
+}
 
-    /// Takes a pilot that turned a wide `prior` into `posterior`, `spacing` pilots after the last.
-    pub fn learn(&mut self, prior: &Seen, posterior: &Seen, spacing: f64, beamwidth: f64) {
-        // Dividing the prior out leaves what the pilot says on its own.
-        let gain = 1.0 - posterior.sine_variance / prior.sine_variance;
-        // A pilot that spans much of the beam is too far from Gaussian for that.
-        if posterior.sine_variance > gain * (0.12 * beamwidth).powi(2) {
-            return self.interrupt();
-        }
-        self.run = if spacing == self.spacing { self.run + 1 } else { 1 };
-        self.spacing = spacing;
-        self.recent.rotate_right(1);
-        self.recent[0] =
-            (prior.sine + (posterior.sine - prior.sine) / gain, posterior.sine_variance / gain);
-        if self.run < self.recent.len() {
-            return;
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-        // The second difference times the third: speed and acceleration cancel, and white
-        // scatter of variance V leaves 10·V.
-        // Every other pilot is left out, as probes on alternate sides turn an error in the
-        // level into a zigzag.
-        let [(a, noise_a), _, (b, noise_b), _, (c, noise_c), _, (d, _)] = self.recent;
-        let roughness = (a - 2.0 * b + c) * (a - 3.0 * b + 3.0 * c - d) / 10.0;
-        let noise = (noise_a + 6.0 * noise_b + 3.0 * noise_c) / 10.0;
-        let expected = noise + self.mean_excess.max(0.0);
-        let weight = expected.powi(-2);
-        self.weight_sum = MEMORY * self.weight_sum + weight;
-        // A sudden turn is not scatter, and is cut short.
-        let excess = roughness.clamp(-2.0 * expected, 9.0 * expected) - noise;
-        self.mean_excess += (excess - self.mean_excess) * weight / (self.weight_sum + 8.0 * weight);
+    #[test]
+    fn jitter_acts_on_the_path_as_noise_in_the_measurement_would() {
+        let mut path = Gaussian::<5> { mean: [0.25, -0.5, 0.01, 0.02, 1.0], ..Gaussian::ZERO };
+        path.widen(&Quadratic { xx: 0.04, xy: 0.01, yy: 0.02 }, [1.0, 0.3, 0.2]);
+        let (jitter, h) = (Quadratic { xx: 0.03, xy: -0.005, yy: 0.01 }, [0.6, 0.8, 0.0, 0.0, 0.0]);
+        let measure = |gaussian: &mut Gaussian<5>, noise: f64| {
+            let (with_state, variance) = gaussian.spread_along(h);
+            gaussian.regress(with_state, 0.2 / (variance + noise), 1.0 / (variance + noise));
+        };
+        let mut seen = path;
+        let jittered = Jittered::add(&mut seen, &jitter);
+        measure(&mut seen, 0.01);
+        jittered.remove(&mut seen, &jitter);
+        measure(&mut path, 0.01 + jitter.of([0.6, 0.8]));
+        let entries =
+            |gaussian: Gaussian<5>| gaussian.covariance.into_iter().flatten().chain(gaussian.mean);
+        assert!(
+            entries(seen).zip(entries(path)).all(|(a, b)| (a - b).abs() < 1e-6),
+            "{seen:?}\n{path:?}"
+        );
     }
 }

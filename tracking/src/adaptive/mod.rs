@@ -1,138 +1,358 @@
-//! The default tracker: one for every rig, with or without β, and with nothing to tune.
+//! The default tracker: one Bayesian filter for every array and rig, with or without β.
 //!
-//! A [`Search`] yields a lead. A [`Track`] starts from it on trial, is reported once the pilots
-//! have confirmed it, and ends when they stop doing so. Then the search starts again.
+//! [`model`] says how sources behave. A [`Belief`] weighs competing hypotheses by it, [`report`]
+//! reads the answer off the belief, and [`Probes`] asks what it most needs to know.
+//! `docs/adaptive.md` has the equations.
 
-mod filter;
+mod belief;
+mod fast;
+mod field;
 mod gaussian;
+mod hypothesis;
 mod jitter;
-mod posterior;
-mod search;
-mod side_lobe;
-mod track;
+mod level;
+mod misfit;
+pub mod model;
+mod probes;
+mod report;
+mod twins;
+mod update;
+
+use std::cell::RefCell;
+use std::thread::LocalKey;
 
 use num_complex::Complex64;
 
-use crate::likelihood::Matcher;
+use crate::array::Heard;
+use crate::quadratic::{Point, Quadratic, along, dot, minus};
 use crate::turn::Turn;
-use crate::{Estimate, Miss, Observation, Rig, Steering, Tracker, TrackerConfig};
-use search::{LastKnown, Search};
-use track::{Context, Track};
+use crate::{Array, Bearing, Estimate, Fix, Miss, Observation, Steering, Tracker};
+use belief::{Belief, Setting, Workspace};
+use hypothesis::{Hypothesis, Passage};
+use level::{HABIT_STEPS, Level};
+use misfit::Misfit;
+use model::{Model, SMOOTH};
+use probes::{Outlook, Probes};
+use report::{Answer, Lock};
+use twins::Twins;
+use update::Pilot;
 
-pub(crate) struct Adaptive {
-    rig: Rig,
+/// The chance in a step that the source is elsewhere, while the beam may be on a side lobe.
+const SUSPECTED_JUMP: f64 = 0.05;
+/// No pilot is taken to be cleaner than this share of its power: rounding would pass for evidence.
+const LEAST_NOISE_SHARE: f64 = 1e-8;
+/// Longer silences than this, in slots, are taken in one step.
+const MOST_SILENT_STEPS: u64 = 32;
+
+type Room<const S: usize> = LocalKey<RefCell<(Workspace<S>, Heard)>>;
+
+thread_local! {
+    static FOR_ONE_ANGLE: RefCell<(Workspace<3>, Heard)> = RefCell::default();
+    static FOR_TWO_ANGLES: RefCell<(Workspace<5>, Heard)> = RefCell::default();
+}
+
+/// `adaptive` for `array`, going by `model`.
+pub fn build(
+    model: &'static Model,
+    array: &Array,
     path_gain: Option<Complex64>,
-    simd: pulp::Arch,
-    matcher: Matcher,
-    search: Search,
-    track: Option<Track>,
-    last_known: Option<LastKnown>,
+) -> Box<dyn Tracker> {
+    match array.angles() {
+        1 => Box::new(Adaptive::new(model, array, path_gain, &FOR_ONE_ANGLE)),
+        _ => Box::new(Adaptive::new(model, array, path_gain, &FOR_TWO_ANGLES)),
+    }
+}
+
+struct Adaptive<const S: usize> {
+    model: &'static Model,
+    array: Array,
+    path_gain: Option<Complex64>,
+    room: &'static Room<S>,
+    belief: Belief<S>,
+    misfit: Misfit,
+    lock: Lock,
+    twins: Twins,
+    probes: Probes,
+    /// The last answer, and what is added to its covariance when it is reported.
+    answer: Option<(Hypothesis<S>, Quadratic)>,
+    level: Level,
+    /// In beamwidths a step.
+    usual_square_speed: f64,
+    slots_since_step: f64,
     pace: Pace,
     turn: Turn,
 }
 
-impl Adaptive {
-    pub fn new(config: &TrackerConfig) -> Self {
-        let TrackerConfig { rig, path_gain, .. } = *config;
+impl<const S: usize> Adaptive<S> {
+    fn new(
+        model: &'static Model,
+        array: &Array,
+        path_gain: Option<Complex64>,
+        room: &'static Room<S>,
+    ) -> Self {
         Self {
-            rig,
+            model,
+            array: array.clone(),
             path_gain,
-            simd: pulp::Arch::new(),
-            matcher: Matcher::new(rig),
-            search: Search::new(rig),
-            track: None,
-            last_known: None,
+            room,
+            belief: Belief::new(array),
+            misfit: Misfit::new(array),
+            lock: Lock::default(),
+            twins: Twins::default(),
+            probes: Probes::new(array),
+            answer: None,
+            level: Level::new(path_gain.map(Complex64::norm)),
+            usual_square_speed: 0.0,
+            slots_since_step: 0.0,
             pace: Pace { interval: 1.0, unusable: 0.0, observations: 0.0 },
             turn: Turn::default(),
         }
     }
 
-    fn end_track_if_over(&mut self) {
-        if let Some(track) = self.track.take_if(|track| track.is_over()) {
-            if track.is_locked() {
-                self.last_known = Some(track.last_known());
-                self.search.start_near_last();
-            }
-            self.search.forget();
+    fn passage(&self, slots_ahead: f64) -> Passage {
+        Passage {
+            slots: self.slots_since_step + slots_ahead,
+            interval: self.pace.interval,
+            usual_speed: self.usual_square_speed.sqrt(),
         }
     }
 
-    fn update_track(&mut self, observation: &Observation) {
-        if let Some(track) = &mut self.track {
-            track.observe(
-                observation,
-                Context {
-                    matcher: &self.matcher,
-                    search: &mut self.search,
-                    path_gain: self.path_gain,
-                    simd: self.simd,
-                },
-            );
+    /// One step of the filter: a pilot, or with `None` a silence of `slots`.
+    #[inline(always)]
+    fn step(
+        &mut self,
+        observation: Option<&Observation>,
+        slots: f64,
+        (room, heard): &mut (Workspace<S>, Heard),
+    ) {
+        let (array, passage) = (&self.array, self.passage(slots));
+        let jump = if self.probes.suspects_side_lobe() { SUSPECTED_JUMP } else { self.model.jump };
+        let setting = Setting {
+            model: self.model,
+            array,
+            passage,
+            known_amplitude: self.level.usual_amplitude,
+            jump,
+        };
+        self.slots_since_step = 0.0;
+        room.scan.reserve(array.cells());
+        let mut residual = None;
+        if let Some(observation) = observation {
+            heard.load(array, observation);
+            heard.noise_variance = heard.noise_variance.max(LEAST_NOISE_SHARE * heard.energy);
+            let path_phase = self.path_gain.map(|gain| gain / gain.norm_sqr().sqrt());
+            let pilot = Pilot {
+                array,
+                heard,
+                path_phase,
+                misfit: self.misfit.share(),
+                log_stray: self.model.stray.ln(),
+            };
+            residual = self.belief.observe(setting, &pilot, room);
+            let is_aimed = residual.is_some_and(|residual| residual.along.is_none());
+            if !(self.lock.is_held || is_aimed || array.rig().is_digital()) {
+                self.level.hear(heard, observation.probe);
+            }
+        } else {
+            self.belief.hear_silence(setting, room);
         }
-        self.end_track_if_over();
+        Twins::drop_from(&mut self.belief, array, self.misfit.share());
+
+        let answer = Answer::of(&self.belief, array);
+        let last = self
+            .answer
+            .take()
+            .map(|(last, _)| along(last.gaussian.point(), passage.slots, last.gaussian.speed()));
+        let is_continuous = answer.zip(last).is_some_and(|(answer, last)| {
+            let point = answer.whole.gaussian.point();
+            array.sharpness(point).of(minus(array.near(last, point), point)) < 1.0
+        });
+        let was_held = self.lock.is_held;
+        // A source of a new level is no lock until a sweep has heard nothing stronger.
+        let is_main_lobe = match answer.filter(|answer| !was_held && answer.sending > 0.5) {
+            Some(answer) if !self.level.is_usual(answer.whole.gaussian.amplitude()) => {
+                let (point, amplitude) =
+                    (answer.whole.gaussian.point(), answer.whole.gaussian.amplitude());
+                let has_rival =
+                    self.level.has_rival(array, (array.view().direction(point), amplitude));
+                if self.probes.has_swept_view(array, has_rival)
+                    && self.level.was_outshone(array, amplitude)
+                {
+                    self.probes.suspect_side_lobe(array, point);
+                }
+                !self.probes.suspects_side_lobe()
+            }
+            _ => true,
+        };
+        if !was_held && self.belief.absence > 0.9 {
+            self.probes.forget_sweep();
+        }
+        self.lock.judge(answer.as_ref(), (is_continuous, is_main_lobe), array);
+        let Some(Answer { mut whole, sending, rivals }) = answer else { return };
+        if !(is_continuous && was_held) {
+            self.twins.forget();
+        }
+        if let Some(residual) = residual.filter(|_| sending > 0.5 && is_continuous) {
+            self.misfit.learn(&residual);
+            self.misfit
+                .travel(dot(whole.gaussian.speed(), whole.gaussian.speed()).sqrt() * passage.slots);
+        }
+
+        let (point, sharpness) = (whole.gaussian.point(), array.sharpness(whole.gaussian.point()));
+        let mut doubt = sharpness.inverse() * self.misfit.floor(array);
+        if self.lock.is_held {
+            let covariance = whole.gaussian.point_covariance()
+                + sharpness.inverse() * self.misfit.likeliest_floor(array);
+            let (twin, spread) = self.twins.resolve(
+                array,
+                (point, &covariance),
+                self.misfit.share(),
+                (heard, &mut room.scan),
+            );
+            if twin != point {
+                let shift = minus(twin, point);
+                let all = self
+                    .belief
+                    .hypotheses
+                    .iter_mut()
+                    .chain(&mut self.belief.clusters)
+                    .chain([&mut whole]);
+                all.for_each(|each| {
+                    each.gaussian.move_to(along(each.gaussian.point(), 1.0, shift))
+                });
+            }
+            doubt = doubt + spread + rivals;
+            if sending > 0.9 {
+                let square_speed = whole.speed_beamwidths(&sharpness, passage.interval).powi(2);
+                self.usual_square_speed += (square_speed - self.usual_square_speed) / HABIT_STEPS;
+                self.level.learn(whole.gaussian.amplitude(), was_held);
+            }
+            self.probes.follow(whole.gaussian.point(), sending < 0.5);
+            if sending > 0.5 && self.level.has_plunged(whole.gaussian.amplitude()) {
+                self.probes.suspect_side_lobe(array, whole.gaussian.point());
+            }
+            if self.probes.suspects_side_lobe() {
+                doubt = doubt + report::anywhere(array, whole.gaussian.point()) * 0.5;
+            }
+        }
+        self.answer = Some((whole, doubt));
+    }
+
+    /// The estimate and its covariance, while it is a lock.
+    fn reported(&self) -> Option<(Point, Quadratic)> {
+        let (mut answer, doubt) = self.answer.filter(|_| self.lock.is_held)?;
+        if self.slots_since_step > 0.0 {
+            let sharpness = self.array.sharpness(answer.gaussian.point());
+            answer.predict((self.model, SMOOTH), &self.array, &sharpness, self.passage(0.0));
+            // The beam could no longer be trusted to hold the source.
+            if !(..1.0).contains(&answer.vagueness(&sharpness)) {
+                return None;
+            }
+        }
+        let (point, covariance) =
+            (answer.gaussian.point(), answer.gaussian.point_covariance() + doubt);
+        let view = if self.twins.has_left_search_view {
+            self.array.view()
+        } else {
+            self.array.search_view()
+        };
+        let inside = view.nearest(point);
+        // An estimate outside the view is wrong by at least that much.
+        Some((inside, covariance + Quadratic::outer(minus(point, inside))))
     }
 }
 
-impl Tracker for Adaptive {
+impl<const S: usize> Tracker for Adaptive<S> {
     fn next_probe(&mut self, lead_pilots: u32) -> Steering {
-        let again = self.turn.was_wasted();
-        match &mut self.track {
-            Some(track) => track.next_probe(lead_pilots, again),
-            None => self.search.next_probe(self.last_known.as_ref(), again),
+        if self.array.rig().is_digital() {
+            return self.data_beam(0).unwrap_or(Steering::Toward(0.0));
         }
+        let outlook = Outlook {
+            model: self.model,
+            array: &self.array,
+            belief: &self.belief,
+            passage: self.passage(lead_pilots.into()),
+            knows_phase: self.path_gain.is_some(),
+            is_locked: self.lock.is_held,
+            is_misfit_open: self.misfit.is_open(),
+        };
+        self.array.beam_at(self.probes.next(&outlook, self.turn.was_wasted()))
     }
 
     fn observe(&mut self, observation: &Observation) {
+        let is_sound = observation.energy().is_finite()
+            && observation.noise_variance.is_finite()
+            && observation.noise_variance.max(LEAST_NOISE_SHARE * observation.energy()) > 1e-290;
+        if !is_sound || self.array.live_elements() <= self.array.angles() {
+            return self.miss(Miss::Silent, 1);
+        }
         self.turn.observe();
-        let interval = self.pace.count_observation();
-        self.matcher.load(observation);
-        if let Some(track) = &mut self.track {
-            track.pass(1.0, interval);
-            self.update_track(observation);
-        }
-        if self.track.is_none() {
-            let last = self.last_known.as_ref();
-            let lead = self.search.observe(&self.matcher, observation, last);
-            self.track = lead.map(|lead| {
-                Track::new(
-                    self.rig,
-                    lead,
-                    last,
-                    self.path_gain,
-                    interval,
-                    observation.noise_variance,
-                )
-            });
-            if self.rig.is_digital() {
-                self.update_track(observation);
-            }
-        }
+        self.pace.count_observation();
+        self.room.with_borrow_mut(|room| {
+            pulp::Arch::new().dispatch(Step { tracker: self, observation, room })
+        });
     }
 
     fn miss(&mut self, why: Miss, slots: u64) {
         self.turn.miss(why);
-        let slots = slots as f64;
         if why == Miss::Unusable {
-            self.pace.unusable += slots;
+            self.pace.unusable += slots as f64;
+            return self.slots_since_step += slots as f64;
         }
-        if let Some(track) = &mut self.track {
-            track.pass(slots, self.pace.interval);
-            if why == Miss::Silent {
-                track.hear_silence(slots);
-            }
+        let steps = slots.min(MOST_SILENT_STEPS);
+        for _ in 0..steps {
+            self.room.with_borrow_mut(|room| self.step(None, slots as f64 / steps as f64, room));
         }
-        self.end_track_if_over();
     }
 
     fn estimate(&self) -> Estimate {
-        let track = self.track.as_ref();
-        match track.and_then(Track::bearing) {
-            Some(bearing) => Estimate::Locked(bearing),
-            None if self.last_known.is_some() || track.is_some_and(Track::is_locked) => {
-                Estimate::Lost
+        match self.reported() {
+            Some((point, covariance)) => {
+                let (sine, slope) = self.array.sine_at(point);
+                Estimate::Locked(Bearing { sine, std_sine: covariance.of(slope).sqrt() })
             }
+            None if self.lock.was_ever_held => Estimate::Lost,
             None => Estimate::Acquiring,
         }
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        if self.array.plain_line().is_some() {
+            return self.estimate().bearing().map(Fix::from);
+        }
+        self.reported().map(|(point, covariance)| self.array.view().fix(point, &covariance))
+    }
+
+    fn data_beam(&self, _elements: usize) -> Option<Steering> {
+        self.reported().map(|(point, _)| self.array.beam_at(point))
+    }
+
+    fn use_array(&mut self, array: &Array) {
+        if *array == self.array {
+            return;
+        }
+        let old = std::mem::replace(self, Self::new(self.model, array, self.path_gain, self.room));
+        self.lock.was_ever_held = old.lock.was_ever_held;
+        if array.shares_chart(&old.array) && array.live_elements() > array.angles() {
+            self.belief.take_over(old.belief);
+            (self.lock, self.answer, self.pace) = (old.lock, old.answer, old.pace);
+        }
+    }
+}
+
+/// [`Adaptive::step`], compiled once for each instruction set.
+struct Step<'a, const S: usize> {
+    tracker: &'a mut Adaptive<S>,
+    observation: &'a Observation<'a>,
+    room: &'a mut (Workspace<S>, Heard),
+}
+
+impl<const S: usize> pulp::WithSimd for Step<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<I: pulp::Simd>(self, _: I) {
+        self.tracker.step(Some(self.observation), 1.0, self.room);
     }
 }
 
@@ -144,11 +364,10 @@ struct Pace {
 }
 
 impl Pace {
-    fn count_observation(&mut self) -> f64 {
+    fn count_observation(&mut self) {
         self.observations += 1.0;
         // One long gap in the stream says nothing about the pace.
         let slots = (std::mem::take(&mut self.unusable) + 1.0).min(32.0 * self.interval);
         self.interval += (slots - self.interval) / self.observations.min(16.0);
-        self.interval
     }
 }

@@ -6,12 +6,13 @@ use num_complex::Complex64;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
-use crate::Rig;
+use super::ElementErrors;
+use crate::{Array, Direction, Rig};
 
 /// A further path, such as a reflection, that stays where it is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Path {
-    /// Where it comes from.
+    /// The azimuth that it comes from, on the horizon.
     pub angle_deg: f64,
     /// Its complex gain relative to the direct path.
     pub relative_gain: Complex64,
@@ -20,7 +21,8 @@ pub struct Path {
 /// h = Σ βₗ·a(xₗ): the moving direct path and any others.
 #[derive(Clone, Debug)]
 pub struct Channel {
-    rig: Rig,
+    array: Array,
+    errors: ElementErrors,
     still_paths: Vec<Complex64>,
     at_elements: Vec<Complex64>,
 }
@@ -31,21 +33,47 @@ impl Channel {
 
     /// The channel into `rig`, with `paths` beside the direct one.
     pub fn new(rig: Rig, paths: &[Path]) -> Self {
-        let mut still_paths = vec![Complex64::ZERO; rig.elements()];
-        for path in paths {
-            let wave = rig.steering_vector(path.angle_deg.to_radians().sin());
-            still_paths.iter_mut().zip(wave).for_each(|(sum, a)| *sum += path.relative_gain * a);
-        }
-        Self { rig, at_elements: still_paths.clone(), still_paths }
+        Self::into_array(rig.into(), ElementErrors::default(), paths)
     }
 
-    /// h for each element, with the direct path at `sine` and of gain `path_gain`.
-    pub fn at_elements(&mut self, sine: f64, path_gain: Complex64) -> &[Complex64] {
-        let paths = self.rig.steering_vector(sine).zip(&self.still_paths);
-        for (slot, (direct, others)) in self.at_elements.iter_mut().zip(paths) {
-            *slot = path_gain * (direct + others);
+    /// The same into any array, whose elements have `errors`.
+    pub fn into_array(array: Array, errors: ElementErrors, paths: &[Path]) -> Self {
+        let zeros = vec![Complex64::ZERO; array.elements()];
+        let mut channel = Self { array, errors, at_elements: zeros.clone(), still_paths: zeros };
+        for path in paths {
+            channel.load_wave(Direction::level(path.angle_deg));
+            let sums = channel.still_paths.iter_mut().zip(&channel.at_elements);
+            sums.for_each(|(sum, a)| *sum += path.relative_gain * a);
+        }
+        channel
+    }
+
+    fn load_wave(&mut self, direction: Direction) {
+        self.at_elements
+            .iter_mut()
+            .zip(self.array.response(direction))
+            .for_each(|(slot, a)| *slot = a);
+        self.errors.apply(direction, &mut self.at_elements);
+    }
+
+    fn add_paths(&mut self, path_gain: Complex64) -> &[Complex64] {
+        for (slot, others) in self.at_elements.iter_mut().zip(&self.still_paths) {
+            *slot = path_gain * (*slot + others);
         }
         &self.at_elements
+    }
+
+    /// h for each element of a line, with the direct path at `sine` and of gain `path_gain`.
+    pub fn at_elements(&mut self, sine: f64, path_gain: Complex64) -> &[Complex64] {
+        let wave = self.array.rig().steering_vector(sine);
+        self.at_elements.iter_mut().zip(wave).for_each(|(slot, a)| *slot = a);
+        self.add_paths(path_gain)
+    }
+
+    /// h for each element, with the direct path from `direction` and of gain `path_gain`.
+    pub fn receive_from(&mut self, direction: Direction, path_gain: Complex64) -> &[Complex64] {
+        self.load_wave(direction);
+        self.add_paths(path_gain)
     }
 }
 

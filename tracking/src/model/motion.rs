@@ -7,6 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::{Array, Direction};
+
 /// A point of a [`Motion::Timeline`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Waypoint {
@@ -30,6 +32,8 @@ pub enum Motion {
     Triangle(f64),
     /// Straight lines between waypoints in order of time, held before the first and after the last.
     Timeline(Arc<[Waypoint]>),
+    /// The same, with an elevation in degrees for each waypoint. Those past the list's end have 0.
+    Flight(Arc<[Waypoint]>, Arc<[f64]>),
 }
 
 /// Where a transmitter really is during one pilot.
@@ -45,6 +49,46 @@ impl Truth {
     /// x.
     pub fn sine(&self) -> f64 {
         self.angle_deg.to_radians().sin()
+    }
+}
+
+/// Where a transmitter really is during one pilot: a [`Truth`] in two angles.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Position {
+    /// Where its wave comes from.
+    pub direction: Direction,
+    /// The SNR of one element and one pilot.
+    pub snr_db: f64,
+}
+
+impl Position {
+    /// Gathers the parts of a position.
+    pub fn new(direction: Direction, snr_db: f64) -> Self {
+        Self { direction, snr_db }
+    }
+
+    /// As a line along y sees it, which cannot tell front from back, nor height from broadside.
+    pub fn on_line(&self) -> Truth {
+        let angle_deg = match self.direction.elevation_deg() {
+            0.0 => bounce(self.direction.azimuth_deg(), 90.0),
+            _ => self.direction.sine().asin().to_degrees(),
+        };
+        Truth { angle_deg, snr_db: self.snr_db }
+    }
+
+    /// As `array` would report it at best. See [`View::as_seen`](crate::View::as_seen).
+    pub fn seen_by(&self, array: &Array) -> Self {
+        if array.plain_line().is_some() {
+            return self.on_line().into();
+        }
+        Self { direction: array.view().as_seen(self.direction), ..*self }
+    }
+}
+
+impl From<Truth> for Position {
+    fn from(truth: Truth) -> Self {
+        Self::new(Direction::level(truth.angle_deg), truth.snr_db)
     }
 }
 
@@ -76,9 +120,14 @@ impl Transmitter {
 
     /// Moves on to its next pilot, which is sent at `time_s`.
     pub fn advance(&mut self, time_s: f64) -> Truth {
+        self.advance_in_space(time_s).on_line()
+    }
+
+    /// The same, for an array that may be no line.
+    pub fn advance_in_space(&mut self, time_s: f64) -> Position {
         self.steps += u64::from(self.released);
         let steps = self.steps as f64;
-        let mut snr_db = self.snr_db;
+        let (mut snr_db, mut elevation_deg) = (self.snr_db, 0.0);
         let angle_deg = match &self.motion {
             Motion::Still(angle_deg) => self.displaced_deg(*angle_deg),
             Motion::Sine => {
@@ -90,14 +139,16 @@ impl Transmitter {
             Motion::Triangle(rad_per_pilot) => {
                 bounce((rad_per_pilot * steps).to_degrees() + 240.0 * self.stagger, 60.0)
             }
-            Motion::Timeline(waypoints) => {
-                let here = interpolate(waypoints, time_s, snr_db);
-                snr_db = here.snr_db;
-                self.displaced_deg(here.angle_deg)
+            Motion::Timeline(waypoints) | Motion::Flight(waypoints, _) => {
+                let at = interpolator(waypoints, time_s);
+                if let Motion::Flight(_, elevations_deg) = &self.motion {
+                    elevation_deg = at(&|index| elevations_deg.get(index).copied(), 0.0);
+                }
+                snr_db = at(&|index| waypoints.get(index)?.snr_db, snr_db);
+                self.displaced_deg(at(&|index| Some(waypoints.get(index)?.angle_deg), 0.0))
             }
         };
-        // A linear array cannot tell front from back.
-        Truth { angle_deg: bounce(angle_deg, 90.0), snr_db }
+        Position::new(Direction::new(angle_deg, elevation_deg), snr_db)
     }
 
     fn displaced_deg(&self, angle_deg: f64) -> f64 {
@@ -113,18 +164,19 @@ fn bounce(position: f64, limit: f64) -> f64 {
     limit - ((position + limit).rem_euclid(4.0 * limit) - 2.0 * limit).abs()
 }
 
-fn interpolate(waypoints: &[Waypoint], time_s: f64, default_snr_db: f64) -> Truth {
+/// A waypoint's value, by its number.
+type Column<'a> = &'a dyn Fn(usize) -> Option<f64>;
+
+/// Gives a column's value at `time_s`, with a default for the waypoints that have none.
+fn interpolator(waypoints: &[Waypoint], time_s: f64) -> impl Fn(Column, f64) -> f64 + use<> {
     let passed = waypoints.partition_point(|point| point.time_s <= time_s);
-    let Some(from) = waypoints.get(passed.saturating_sub(1)) else {
-        return Truth { angle_deg: 0.0, snr_db: default_snr_db };
-    };
-    let to = waypoints.get(passed).unwrap_or(from);
-    let span_s = to.time_s - from.time_s;
-    let progress = if span_s > 0.0 { (time_s - from.time_s) / span_s } else { 0.0 };
-    let between = |from: f64, to: f64| from + progress * (to - from);
-    let snr_db = |point: &Waypoint| point.snr_db.unwrap_or(default_snr_db);
-    Truth {
-        angle_deg: between(from.angle_deg, to.angle_deg),
-        snr_db: between(snr_db(from), snr_db(to)),
+    let from = passed.saturating_sub(1);
+    let to = if passed < waypoints.len() { passed } else { from };
+    let time_of = |index: usize| waypoints.get(index).map_or(0.0, |point| point.time_s);
+    let span_s = time_of(to) - time_of(from);
+    let progress = if span_s > 0.0 { (time_s - time_of(from)) / span_s } else { 0.0 };
+    move |column, default| {
+        let [from, to] = [from, to].map(|index| column(index).unwrap_or(default));
+        from + progress * (to - from)
     }
 }

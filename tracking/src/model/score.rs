@@ -1,7 +1,8 @@
 //! How well a run kept its beam on the source.
 
-use super::Truth;
-use crate::{Bearing, Rig, Steering, bounds};
+use super::{Position, Truth};
+use crate::direction::wrapped_deg;
+use crate::{Array, Bearing, Direction, Rig, Steering, bounds};
 
 /// Running totals over the pilots from first lock on.
 #[derive(Clone, Copy, Debug, Default)]
@@ -11,6 +12,7 @@ pub struct Score {
     capacity_sum: f64,
     bearings: u64,
     squared_error_deg_sum: f64,
+    squared_elevation_error_deg_sum: Option<f64>,
 }
 
 impl Score {
@@ -24,14 +26,44 @@ impl Score {
         data_beam: &Steering,
         bearing: Option<Bearing>,
     ) -> f64 {
-        let snr = (truth.snr_db * std::f64::consts::LN_10 / 10.0).exp();
-        let rate = (1.0 + snr * rig.gain(data_beam, truth.sine()).norm_sqr()).log2();
+        let error_deg = bearing.map(|bearing| bearing.angle_deg() - truth.angle_deg);
+        self.count(rig, truth.snr_db, rig.gain(data_beam, truth.sine()).norm_sqr(), error_deg)
+    }
+
+    /// The same for any array. The error is that of the azimuth, as an arc at the source's elevation.
+    pub fn add_in_space(
+        &mut self,
+        array: &Array,
+        truth: Position,
+        data_beam: &Steering,
+        estimate: Option<Direction>,
+    ) -> f64 {
+        let (azimuth_deg, elevation_deg) =
+            (truth.direction.azimuth_deg(), truth.direction.elevation_deg());
+        let error_deg = estimate.map(|estimate| {
+            if array.view().tracks_elevation() {
+                *self.squared_elevation_error_deg_sum.get_or_insert(0.0) +=
+                    (estimate.elevation_deg() - elevation_deg).powi(2);
+            }
+            wrapped_deg(estimate.azimuth_deg() - azimuth_deg) * elevation_deg.to_radians().cos()
+        });
+        self.count(
+            &array.rig(),
+            truth.snr_db,
+            array.gain(data_beam, truth.direction).norm_sqr(),
+            error_deg,
+        )
+    }
+
+    fn count(&mut self, rig: &Rig, snr_db: f64, gain: f64, error_deg: Option<f64>) -> f64 {
+        let snr = (snr_db * std::f64::consts::LN_10 / 10.0).exp();
+        let rate = (1.0 + snr * gain).log2();
         self.pilots += 1;
         self.rate_sum += rate;
         self.capacity_sum += bounds::capacity(rig, snr);
-        if let Some(bearing) = bearing {
+        if let Some(error_deg) = error_deg {
             self.bearings += 1;
-            self.squared_error_deg_sum += (bearing.angle_deg() - truth.angle_deg).powi(2);
+            self.squared_error_deg_sum += error_deg.powi(2);
         }
         rate
     }
@@ -49,5 +81,10 @@ impl Score {
     /// The root mean square error of the bearings, if there were any.
     pub fn rms_error_deg(&self) -> Option<f64> {
         (self.bearings > 0).then(|| (self.squared_error_deg_sum / self.bearings as f64).sqrt())
+    }
+
+    /// The same for the elevations, where those are tracked.
+    pub fn rms_elevation_error_deg(&self) -> Option<f64> {
+        self.squared_elevation_error_deg_sum.map(|sum| (sum / self.bearings as f64).sqrt())
     }
 }

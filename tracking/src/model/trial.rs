@@ -6,8 +6,10 @@ use num_complex::Complex64;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Channel, Motion, Path, Score, Transmitter, Truth, complex_noise};
-use crate::{Estimate, Observation, Rig, Steering, Tracker};
+use super::{
+    Channel, ElementErrors, Motion, Path, Position, Score, Transmitter, Truth, complex_noise,
+};
+use crate::{Array, Estimate, Fix, Observation, Rig, Steering, Tracker};
 
 /// One source, one rig and one seed. The path gain starts at [`Channel::PATH_GAIN`].
 #[derive(Clone, Debug)]
@@ -31,6 +33,10 @@ pub struct Trial {
     pub carrier_rad_per_pilot: f64,
     /// Pilots by which the shifters lag.
     pub loop_delay: u32,
+    /// The array that observes and carries data, if it is not the line of `rig`.
+    pub array: Option<Array>,
+    /// The rms of the elements' phase errors, which the tracker is not told.
+    pub element_error_deg: f64,
 }
 
 /// One pilot of a [`Trial`], after the tracker's update.
@@ -40,6 +46,8 @@ pub struct TrialPilot<'a> {
     pub number: u64,
     /// Where the source was.
     pub truth: Truth,
+    /// The same in two angles.
+    pub position: Position,
     /// What the tracker made of it.
     pub estimate: Estimate,
     /// The beam that the pilot was taken with.
@@ -49,9 +57,15 @@ pub struct TrialPilot<'a> {
     data_rig: &'a Rig,
     data_beam: &'a Steering,
     own_channel: Option<&'a [Complex64]>,
+    tracker: &'a dyn Tracker,
 }
 
 impl TrialPilot<'_> {
+    /// The tracker's estimate in two angles, when locked.
+    pub fn fix(&self) -> Option<Fix> {
+        self.tracker.fix()
+    }
+
     /// ‖ĥ − h‖²/|β|², where ĥ is the tracker's own or else β·a(x̂).
     pub fn channel_error(&self) -> f64 {
         let wave = self.data_rig.steering_vector(self.truth.sine());
@@ -81,7 +95,14 @@ impl Trial {
             paths: Vec::new(),
             carrier_rad_per_pilot: 0.0,
             loop_delay: 0,
+            array: None,
+            element_error_deg: 0.0,
         }
+    }
+
+    /// The same on any array.
+    pub fn on(array: &Array, motion: Motion, snr_db: f64) -> Self {
+        Self { array: Some(array.clone()), ..Self::new(array.rig(), motion, snr_db) }
     }
 
     /// Holds the source still until `tracker` locks, and gives the pilots that took, if it does.
@@ -105,10 +126,19 @@ impl Trial {
 
         link.transmitter.release();
         for number in 1..=pilots {
-            let (truth, probe) = link.send_pilot(tracker, number);
+            let (position, probe) = link.send_pilot(tracker, number);
+            let truth = position.on_line();
             let estimate = tracker.estimate();
             data_beam = tracker.data_beam(elements).unwrap_or(data_beam);
-            let rate = score.add(&self.data_rig, truth, &data_beam, estimate.bearing());
+            let rate = match &self.array {
+                None => score.add(&self.data_rig, truth, &data_beam, estimate.bearing()),
+                Some(array) => score.add_in_space(
+                    array,
+                    position,
+                    &data_beam,
+                    tracker.fix().map(|fix| fix.direction),
+                ),
+            };
             let own_channel = tracker.channel().filter(|channel| channel.len() == elements);
             let (data_rig, data_beam, probe) = (&self.data_rig, &data_beam, &probe);
             inspect(&TrialPilot {
@@ -120,6 +150,8 @@ impl Trial {
                 data_rig,
                 data_beam,
                 own_channel,
+                position,
+                tracker,
             });
         }
         score
@@ -129,6 +161,7 @@ impl Trial {
 /// Everything between a tracker's probe and its observation.
 struct Link<'a> {
     trial: &'a Trial,
+    array: Array,
     transmitter: Transmitter,
     channel: Channel,
     random: Xoshiro256PlusPlus,
@@ -139,6 +172,8 @@ struct Link<'a> {
 
 impl<'a> Link<'a> {
     fn new(trial: &'a Trial, tracker: &mut dyn Tracker) -> Self {
+        let array = trial.array.clone().unwrap_or_else(|| trial.rig.into());
+        let errors = ElementErrors::random(array.elements(), trial.element_error_deg, trial.seed);
         Self {
             trial,
             transmitter: Transmitter::new(
@@ -147,7 +182,8 @@ impl<'a> Link<'a> {
                 trial.beam,
                 trial.seed,
             ),
-            channel: Channel::new(trial.rig, &trial.paths),
+            channel: Channel::into_array(array.clone(), errors, &trial.paths),
+            array,
             random: Xoshiro256PlusPlus::seed_from_u64(trial.seed),
             probes_on_the_way: (1..=trial.loop_delay)
                 .map(|lead| tracker.next_probe(lead))
@@ -165,11 +201,11 @@ impl<'a> Link<'a> {
         })
     }
 
-    fn send_pilot(&mut self, tracker: &mut dyn Tracker, number: u64) -> (Truth, Steering) {
+    fn send_pilot(&mut self, tracker: &mut dyn Tracker, number: u64) -> (Position, Steering) {
         let trial = self.trial;
         self.probes_on_the_way.push_back(tracker.next_probe(trial.loop_delay + 1));
         let probe = self.probes_on_the_way.pop_front().expect("one was just pushed");
-        let truth = self.transmitter.advance(number as f64);
+        let truth = self.transmitter.advance_in_space(number as f64).seen_by(&self.array);
         let path_gain = Channel::PATH_GAIN
             * Complex64::from_polar(
                 10_f64.powf((truth.snr_db - trial.snr_db) / 20.0),
@@ -177,7 +213,7 @@ impl<'a> Link<'a> {
             );
         trial.rig.receive(
             &probe,
-            self.channel.at_elements(truth.sine(), path_gain),
+            self.channel.receive_from(truth.direction, path_gain),
             &mut self.values,
         );
         for value in &mut self.values {

@@ -3,7 +3,7 @@
 use beamtrack_tracking::model::Motion;
 use beamtrack_tracking::{Steering, bounds};
 
-use crate::motions::{FAMILIAR, Route, STILL, THROUGH_ENDFIRE, UNSEEN, path};
+use crate::motions::{CHECKED, FAMILIAR, Route, STILL, THROUGH_ENDFIRE, UNSEEN, path};
 use crate::support::{Gain, Tally, adaptive, rig, trial};
 
 fn assert_follows_honestly(routes: &[Route]) {
@@ -28,6 +28,7 @@ fn on_familiar_paths_90_to_99_percent_of_errors_are_within_two_deviations() {
 
 #[test]
 fn on_unseen_paths_90_to_99_percent_of_errors_are_within_two_deviations() {
+    assert_follows_honestly(&CHECKED);
     assert_follows_honestly(&UNSEEN);
 }
 

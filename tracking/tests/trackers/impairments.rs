@@ -45,6 +45,22 @@ fn it_holds_through_fades_of_15_db() {
 }
 
 #[test]
+fn on_one_chain_deep_fast_fades_keep_97_percent_and_short_bursts_60() {
+    let on_one_chain =
+        |motion, snr_db, seed| trial(rig(16, 1), motion, snr_db, Gain::Unknown, seed);
+    let fading =
+        Tally::of(0..10, |seed| on_one_chain(motions::fading(20.0, 25.0, 60.0), 20.0, seed));
+    assert!(fading.capacity_fraction() >= 0.97, "{fading:?}");
+    let mut bursts = Tally::default();
+    for seed in 0..20 {
+        let trial = on_one_chain(motions::path(|n| 40.0 * (n / 200.0).sin()), 10.0, seed);
+        let withhold = |slot| (slot % 50 >= 5).then_some(Miss::Silent);
+        bursts.add(&trial, &mut Gappy::new(adaptive(&trial), withhold));
+    }
+    assert!(bursts.capacity_fraction() >= 0.6, "{bursts:?}");
+}
+
+#[test]
 fn it_holds_when_weights_are_8_pilots_late() {
     assert_holds_with(|trial| trial.loop_delay = 8);
 }

@@ -37,7 +37,15 @@ pub const FAMILIAR: [Route; 15] = [
 ];
 
 /// Paths that were kept aside until the constants were final. Do not tune on them.
-pub const UNSEEN: [Route; 3] = [
+pub const UNSEEN: [Route; 4] = [
+    ("pendulum", |_| path(|n| 50.0 * (1.3 * (n / 75.0).sin()).sin())),
+    ("switchbacks", |_| path(|n| 30.0 * (n / 45.0).sin().asin() * (n / 500.0).cos())),
+    ("drift-and-sway", |_| path(|n| 0.04 * n - 40.0 + 8.0 * (n / 17.0).sin() * (n / 300.0).sin())),
+    ("overtaking", |_| path(|n| 55.0 * ((n / 260.0).sin() * (n / 70.0).cos().exp()).atan() / 1.3)),
+];
+
+/// Paths that the tuning never ran on, but that were looked at meanwhile.
+pub const CHECKED: [Route; 3] = [
     ("beats", |_| path(|n| 25.0 * ((n / 70.0).sin() + (n / 55.0).sin()))),
     ("hops", |_| path(|n| 70.0 * (n / 90.0).sin().abs() - 35.0)),
     ("phase-wobble", |_| path(|n| 45.0 * (n / 160.0 + 0.5 * (n / 45.0).sin()).sin())),

@@ -10,16 +10,23 @@ fn holds(snr_db: f64, elements: usize, deg_per_s: f64, gain: Gain) -> bool {
 }
 
 #[test]
-fn with_the_gain_known_it_is_three_times_as_fast_as_the_paper() {
-    let multiples = PAPER_RECURSIVE.map(|(snr_db, elements, deg_per_s)| {
-        let ladder = [1.0, 2.0, 2.4, 2.8, 3.2, 3.6, 4.0, 4.5].into_iter();
-        let held =
-            ladder.take_while(|factor| holds(snr_db, elements, factor * deg_per_s, Gain::Known));
-        held.last().unwrap_or(0.0)
-    });
-    // A row that fails at the paper's own speed makes the product 0.
-    let geometric_mean = multiples.iter().product::<f64>().powf(1.0 / multiples.len() as f64);
-    assert!(geometric_mean >= 3.0, "{multiples:?}");
+fn it_is_4_4_times_as_fast_as_the_paper_with_the_gain_known_and_2_3_without() {
+    for (gain, least) in [(Gain::Known, 4.4), (Gain::Unknown, 2.3)] {
+        let multiples = PAPER_RECURSIVE.map(|(snr_db, elements, deg_per_s)| {
+            let (mut held, mut lost) = (0.5, 16.0_f64);
+            for _ in 0..7 {
+                let factor = (held * lost).sqrt();
+                *if holds(snr_db, elements, factor * deg_per_s, gain) {
+                    &mut held
+                } else {
+                    &mut lost
+                } = factor;
+            }
+            held
+        });
+        let geometric_mean = multiples.iter().product::<f64>().powf(1.0 / multiples.len() as f64);
+        assert!(geometric_mean >= least, "{gain:?}: {multiples:?}");
+    }
 }
 
 #[test]

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use beamtrack_tracking::model::{Channel, Motion, Trial, TrialPilot};
 use beamtrack_tracking::{
-    Estimate, Miss, Observation, Rig, Steering, Tracker, TrackerConfig, TrackerKind,
+    Array, Estimate, Fix, Miss, Observation, Rig, Steering, Tracker, TrackerConfig, TrackerKind,
 };
+use num_complex::Complex64;
 use rand::RngExt;
 
 use super::motions::{self, PILOTS};
@@ -49,8 +50,16 @@ pub fn trial(rig: Rig, motion: Motion, snr_db: f64, gain: Gain, seed: u64) -> Tr
 /// An `adaptive` that is told β unless `trial` has a carrier offset.
 pub fn adaptive(trial: &Trial) -> Box<dyn Tracker> {
     let mut config = TrackerConfig::new(trial.rig);
-    config.path_gain = (trial.carrier_rad_per_pilot == 0.0).then_some(Channel::PATH_GAIN);
-    TrackerKind::Adaptive.build(&config)
+    config.path_gain = told_gain(trial);
+    TrackerKind::Adaptive.build_for(&array_of(trial), &config).unwrap()
+}
+
+pub fn told_gain(trial: &Trial) -> Option<Complex64> {
+    (trial.carrier_rad_per_pilot == 0.0).then_some(Channel::PATH_GAIN)
+}
+
+pub fn array_of(trial: &Trial) -> Array {
+    trial.array.clone().unwrap_or_else(|| trial.rig.into())
 }
 
 /// Totals over several runs.
@@ -186,5 +195,13 @@ impl<F: FnMut(u64) -> Option<Miss> + Send> Tracker for Gappy<F> {
 
     fn estimate(&self) -> Estimate {
         self.tracker.estimate()
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        self.tracker.fix()
+    }
+
+    fn data_beam(&self, elements: usize) -> Option<Steering> {
+        self.tracker.data_beam(elements)
     }
 }

@@ -1,0 +1,87 @@
+//! The directions that fit a pilot better than their neighbours do.
+
+use super::{Array, Heard, Scan};
+use crate::likelihood::{LANES, argmax};
+use crate::quadratic::{Point, along, minus};
+
+/// Peaks closer than this, in beamwidths, are one.
+const APART_BEAMWIDTHS: f64 = 0.75;
+
+/// A peak of the fit.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Lobe {
+    /// It may lie outside the view.
+    pub point: Point,
+    /// The share of ‖y‖² that a wave from there explains.
+    pub share: f64,
+}
+
+impl Array {
+    /// The best peaks that `heard` has in or near the search view, but for one at `known`. They
+    /// come in no order, and leave `scan` spoilt.
+    pub(crate) fn lobes(
+        &self,
+        heard: &Heard,
+        known: Option<Point>,
+        scan: &mut Scan,
+    ) -> [Option<Lobe>; LANES] {
+        let cells = self.cells();
+        cells.scan(heard, scan);
+        let is_near =
+            |point: Point, peak: Point, sharpness: &crate::quadratic::Quadratic, reach: f64| {
+                sharpness.of(minus(self.near(point, peak), peak)) < reach * reach
+            };
+        let (mut starts, mut taken) = ([None; LANES], known);
+        for start in &mut starts {
+            if let Some(peak) = taken {
+                let sharpness = self.sharpness(peak);
+                for (share, point) in scan.shares.iter_mut().zip(&cells.points) {
+                    *share *= f32::from(!is_near(*point, peak, &sharpness, APART_BEAMWIDTHS));
+                }
+            }
+            let best = argmax(scan.shares.iter().map(|&share| share.into()));
+            if scan.shares[best] <= 0.0 {
+                break;
+            }
+            taken = Some(cells.points[best]);
+            *start = taken;
+        }
+
+        let mut lobes = starts.map(|start| Lobe { point: start.unwrap_or_default(), share: 0.0 });
+        for is_last in [false, false, false, true] {
+            let responses = self.respond(heard, lobes.map(|lobe| lobe.point));
+            for (lobe, response) in lobes.iter_mut().zip(responses) {
+                lobe.share = response.explained() / heard.energy;
+                if !is_last {
+                    let sharpness = self.sharpness(lobe.point);
+                    let step = response.step_to_best_fit(&sharpness);
+                    // The fit is near enough to a parabola for a third of a beamwidth.
+                    lobe.point =
+                        along(lobe.point, (9.0 * sharpness.of(step)).max(1.0).sqrt().recip(), step);
+                }
+            }
+        }
+        // A start on a peak's shoulder has climbed to that peak.
+        let mut found = [None::<Lobe>; LANES];
+        for (index, lobe) in
+            lobes.into_iter().enumerate().filter(|(index, _)| starts[*index].is_some())
+        {
+            let sharpness = self.sharpness(lobe.point);
+            let mut peaks = known.into_iter().chain(found.iter().flatten().map(|lobe| lobe.point));
+            if lobe.share.is_finite()
+                && !peaks.any(|peak| is_near(lobe.point, peak, &sharpness, APART_BEAMWIDTHS / 2.0))
+            {
+                found[index] = Some(lobe);
+            }
+        }
+        found
+    }
+
+    /// |a(x)ᴴa(x′)|²/M², which is 1 for directions that look alike.
+    pub(crate) fn likeness(&self, first: Point, second: Point) -> f64 {
+        let products = self.wave_at(first).zip(self.wave_at(second)).zip(&self.0.is_alive);
+        let sum: num_complex::Complex64 =
+            products.map(|((a, b), alive)| a * b.conj() * f64::from(*alive)).sum();
+        sum.norm_sqr() / (self.live_elements() as f64).powi(2)
+    }
+}

@@ -1,0 +1,368 @@
+//! How well a wave from a given direction explains a pilot, and how that changes nearby.
+//!
+//! With g = Wᴴa(x) the chains' response to a unit wave from x, and G its derivatives, every
+//! likelihood and its slope are functions of the products in a [`Response`].
+
+use std::array;
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::Array;
+use crate::Observation;
+use crate::likelihood::LANES;
+use crate::quadratic::{Point, Quadratic, Vector};
+
+/// One pilot, without what dead elements and chains add to it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Heard {
+    /// The entries of Wᴴ, element by element.
+    pub weights: Vec<Complex64>,
+    /// y.
+    pub values: Vec<Complex64>,
+    /// ‖y‖².
+    pub energy: f64,
+    /// The chains with a live element.
+    pub chains: usize,
+    /// σ².
+    pub noise_variance: f64,
+}
+
+impl Heard {
+    pub fn load(&mut self, array: &Array, observation: &Observation) {
+        let rig = array.rig();
+        self.weights.clear();
+        if rig.is_digital() {
+            self.weights.resize(rig.elements(), Complex64::ONE);
+        } else {
+            let modulus = (rig.elements_per_chain() as f64).sqrt().recip();
+            self.weights.extend(rig.weights(observation.probe).map(|w| w.conj() * modulus));
+        }
+        self.values.clear();
+        self.values.extend_from_slice(observation.values);
+        self.noise_variance = observation.noise_variance;
+        self.leave_out_the_dead(array);
+    }
+
+    /// What a chain for each element would hear of a unit wave from `point`.
+    pub fn load_wave(&mut self, array: &Array, point: Point) {
+        self.weights.clear();
+        self.weights.resize(array.elements(), Complex64::ONE);
+        self.values.clear();
+        self.values.extend(array.wave_at(point));
+        self.leave_out_the_dead(array);
+    }
+
+    fn leave_out_the_dead(&mut self, array: &Array) {
+        self.chains = self.values.len();
+        if array.live_elements() < array.elements() {
+            let per_chain = self.per_chain();
+            let elements =
+                self.weights.chunks_mut(per_chain).zip(array.0.is_alive.chunks(per_chain));
+            for ((weights, is_alive), value) in elements.zip(&mut self.values) {
+                weights.iter_mut().zip(is_alive).for_each(|(w, alive)| *w *= f64::from(*alive));
+                if !is_alive.contains(&true) {
+                    (*value, self.chains) = (Complex64::ZERO, self.chains - 1);
+                }
+            }
+        }
+        self.energy = self.values.iter().map(Complex64::norm_sqr).sum();
+    }
+
+    pub fn per_chain(&self) -> usize {
+        self.weights.len() / self.values.len()
+    }
+}
+
+/// A pilot set against one direction.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Response {
+    /// gᴴy.
+    pub correlation: Complex64,
+    /// Gᴴy.
+    pub correlation_slope: [Complex64; 2],
+    /// ‖g‖².
+    pub gain: f64,
+    /// gᴴG. Its real part is half the slope of the gain, and its imaginary part turns the phase.
+    pub gain_slope: [Complex64; 2],
+    /// Re GᴴG.
+    pub curvature: Quadratic,
+}
+
+impl Response {
+    /// The part of ‖y‖² that a wave of the best amplitude and phase explains.
+    pub fn explained(&self) -> f64 {
+        self.correlation.norm_sqr() / self.gain
+    }
+
+    /// What the chains tell by their proportions alone, as Re Ḡᴴ·y·e^(−jφ) and Re ḠᴴḠ. Ḡ is the
+    /// part of G at right angles to g, and φ the phase of gᴴy.
+    #[inline(always)]
+    pub fn proportions(&self) -> (Point, Quadratic) {
+        let (size, per_gain) = (self.correlation.norm_sqr().sqrt(), self.gain.recip());
+        let turn = self.correlation.conj() / size.max(f64::MIN_POSITIVE);
+        let slope = [0, 1].map(|i| {
+            (self.correlation_slope[i] * turn).re - size * self.gain_slope[i].re * per_gain
+        });
+        let along = Quadratic::outer(self.gain_slope.map(|slope| slope.re))
+            + Quadratic::outer(self.gain_slope.map(|slope| slope.im));
+        // The margin keeps rounding from passing for information.
+        (slope, self.curvature + along * (-(1.0 + 1e-9) * per_gain))
+    }
+
+    /// The step to the direction that fits the chains' proportions best, by Gauss and Newton.
+    pub fn step_to_best_fit(&self, sharpness: &Quadratic) -> Point {
+        let (slope, information) = self.proportions();
+        let amplitude = self.correlation.norm_sqr().sqrt() / self.gain;
+        let damped = (information + *sharpness * (0.01 * self.gain)) * amplitude.max(1e-100);
+        damped.inverse().times(slope)
+    }
+}
+
+impl Array {
+    /// a(x) for each element.
+    pub(crate) fn wave_at(&self, point: Point) -> impl Iterator<Item = Complex64> {
+        let vector = self.0.view.chart.wave(point).0;
+        let phase = move |place: &Vector| TAU * crate::quadratic::dot(*place, vector);
+        self.0.layout.positions().iter().map(move |place| Complex64::cis(phase(place)))
+    }
+
+    /// Sets a pilot against up to [`LANES`] directions at once.
+    pub(crate) fn respond(
+        &self,
+        heard: &Heard,
+        points: impl IntoIterator<Item = Point>,
+    ) -> [Response; LANES] {
+        let mut waves = Waves::default();
+        for (lane, point) in (0..LANES).zip(points) {
+            let (vector, tangents) = self.0.view.chart.wave(point);
+            for axis in 0..3 {
+                waves.vector[axis][lane] = vector[axis];
+                (0..2).for_each(|i| waves.tangents[i][axis][lane] = TAU * tangents[i][axis]);
+            }
+        }
+        pulp::Arch::new().dispatch(Kernel { array: self, heard, waves: &waves })
+    }
+}
+
+type Real = [f64; LANES];
+
+#[derive(Default)]
+struct Waves {
+    vector: [Real; 3],
+    /// Times 2π.
+    tangents: [[Real; 3]; 2],
+}
+
+struct Kernel<'a> {
+    array: &'a Array,
+    heard: &'a Heard,
+    waves: &'a Waves,
+}
+
+impl pulp::WithSimd for Kernel<'_> {
+    type Output = [Response; LANES];
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
+        match (self.array.line().is_some(), self.array.angles()) {
+            (true, _) => self.run::<true, 1>(),
+            (false, 1) => self.run::<false, 1>(),
+            (false, _) => self.run::<false, 2>(),
+        }
+    }
+}
+
+impl Kernel<'_> {
+    /// On a line, each element's wave is the last one's, turned.
+    #[inline(always)]
+    fn run<const IS_LINE: bool, const ANGLES: usize>(&self) -> [Response; LANES] {
+        let (places, Heard { weights, values, .. }) = (self.array.layout().positions(), self.heard);
+        let project = |place: &Vector, [x, y, z]: &[Real; 3]| -> Real {
+            lanes(|i| {
+                if IS_LINE {
+                    place[1] * y[i]
+                } else {
+                    place[0] * x[i] + place[1] * y[i] + place[2] * z[i]
+                }
+            })
+        };
+        let step = Phasors::of_turns(project(&places[1], &self.waves.vector));
+        let mut wave = Phasors { re: [1.0; LANES], im: [0.0; LANES] };
+
+        let (mut correlation, mut gain) = (Phasors::ZERO, [0.0; LANES]);
+        let (mut correlation_slope, mut gain_slope) = ([Phasors::ZERO; 2], [Phasors::ZERO; 2]);
+        let mut curvature = [[0.0; LANES]; 3];
+        let per_chain = self.heard.per_chain();
+        for ((places, weights), value) in
+            places.chunks(per_chain).zip(weights.chunks(per_chain)).zip(values)
+        {
+            let (mut response, mut slope) = (Phasors::ZERO, [Phasors::ZERO; 2]);
+            for (place, weight) in places.iter().zip(weights) {
+                if !IS_LINE {
+                    wave = Phasors::of_turns(project(place, &self.waves.vector));
+                }
+                let term = wave.times(&Phasors::splat(*weight));
+                response = response.plus(&term);
+                for (slope, tangent) in slope.iter_mut().zip(&self.waves.tangents).take(ANGLES) {
+                    let rate = project(place, tangent);
+                    slope.re = lanes(|i| slope.re[i] - rate[i] * term.im[i]);
+                    slope.im = lanes(|i| slope.im[i] + rate[i] * term.re[i]);
+                }
+                if IS_LINE {
+                    wave = wave.times(&step);
+                }
+            }
+            let value = Phasors::splat(*value);
+            correlation = correlation.plus(&response.conj_times(&value));
+            gain = response.add_inner(&response, gain);
+            for i in 0..ANGLES {
+                correlation_slope[i] = correlation_slope[i].plus(&slope[i].conj_times(&value));
+                gain_slope[i] = gain_slope[i].plus(&response.conj_times(&slope[i]));
+                for j in i..ANGLES {
+                    curvature[i + j] = slope[i].add_inner(&slope[j], curvature[i + j]);
+                }
+            }
+        }
+        array::from_fn(|lane| Response {
+            correlation: correlation.get(lane),
+            correlation_slope: [0, 1].map(|i| correlation_slope[i].get(lane)),
+            gain: gain[lane].max(1e-18),
+            gain_slope: [0, 1].map(|i| gain_slope[i].get(lane)),
+            curvature: Quadratic {
+                xx: curvature[0][lane],
+                xy: curvature[1][lane],
+                yy: curvature[2][lane],
+            },
+        })
+    }
+}
+
+/// A plain loop, which the compiler vectorises for the caller's instruction set.
+#[inline(always)]
+fn lanes(value: impl Fn(usize) -> f64) -> Real {
+    let mut values = [0.0; LANES];
+    for (lane, slot) in values.iter_mut().enumerate() {
+        *slot = value(lane);
+    }
+    values
+}
+
+/// Complex numbers side by side.
+#[derive(Clone, Copy)]
+struct Phasors {
+    re: Real,
+    im: Real,
+}
+
+impl Phasors {
+    const ZERO: Self = Self { re: [0.0; LANES], im: [0.0; LANES] };
+
+    #[inline(always)]
+    fn splat(value: Complex64) -> Self {
+        Self { re: [value.re; LANES], im: [value.im; LANES] }
+    }
+
+    /// exp(j2π·turns) to 10⁻⁹: Taylor's series for a quarter of the angle, squared twice.
+    #[inline(always)]
+    fn of_turns(turns: Real) -> Self {
+        /// Adding it pushes the fraction out of a number.
+        const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+        let x = lanes(|i| (turns[i] - ((turns[i] + ROUNDER) - ROUNDER)) * (TAU / 4.0));
+        let series = |x: f64, divisors: [f64; 5]| {
+            let mut sum = 1.0;
+            for divisor in divisors {
+                sum = 1.0 - x * x * (1.0 / divisor) * sum;
+            }
+            sum
+        };
+        let quarter = Self {
+            re: lanes(|i| series(x[i], [90.0, 56.0, 30.0, 12.0, 2.0])),
+            im: lanes(|i| x[i] * series(x[i], [110.0, 72.0, 42.0, 20.0, 6.0])),
+        };
+        let half = quarter.times(&quarter);
+        half.times(&half)
+    }
+
+    #[inline(always)]
+    fn get(&self, lane: usize) -> Complex64 {
+        Complex64::new(self.re[lane], self.im[lane])
+    }
+
+    #[inline(always)]
+    fn plus(&self, other: &Self) -> Self {
+        Self { re: lanes(|i| self.re[i] + other.re[i]), im: lanes(|i| self.im[i] + other.im[i]) }
+    }
+
+    #[inline(always)]
+    fn times(&self, other: &Self) -> Self {
+        Self {
+            re: lanes(|i| self.re[i] * other.re[i] - self.im[i] * other.im[i]),
+            im: lanes(|i| self.re[i] * other.im[i] + self.im[i] * other.re[i]),
+        }
+    }
+
+    #[inline(always)]
+    fn conj_times(&self, other: &Self) -> Self {
+        Self {
+            re: self.add_inner(other, [0.0; LANES]),
+            im: lanes(|i| self.re[i] * other.im[i] - self.im[i] * other.re[i]),
+        }
+    }
+
+    /// `sum` + Re(conj(self)·other).
+    #[inline(always)]
+    fn add_inner(&self, other: &Self, sum: Real) -> Real {
+        lanes(|i| sum[i] + (self.re[i] * other.re[i] + self.im[i] * other.im[i]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Layout, Ranges, Steering};
+
+    #[test]
+    fn responses_equal_the_chains_written_out_and_their_differences() {
+        let solid = Layout::at((0..12).map(|m| [1, 2, 3].map(|k| f64::from(m * m * k).sin())));
+        let level = Ranges::new(None, Some([20.0, 20.0]));
+        for (layout, ranges) in [
+            (Layout::line(12, 0.4), Ranges::default()),
+            (Layout::circle(12, 0.9), level),
+            (Layout::grid(3, 4, [0.5, 0.6]), Ranges::default()),
+            (solid, Ranges::default()),
+        ] {
+            for chains in [1, 3, 12] {
+                let array = Array::new(layout.clone(), chains, ranges).unwrap();
+                let probe = Steering::PhasesDeg((0..12).map(|m| f64::from(m * m * 17)).collect());
+                let values: Vec<_> = (0..chains).map(|k| Complex64::new(1.0, k as f64)).collect();
+                let plainly = |point: Point| {
+                    let mut g = vec![Complex64::ZERO; chains];
+                    array.rig().receive(&probe, &array.wave_at(point).collect::<Vec<_>>(), &mut g);
+                    let correlation: Complex64 =
+                        g.iter().zip(&values).map(|(g, y)| g.conj() * y).sum();
+                    (correlation, g.iter().map(Complex64::norm_sqr).sum::<f64>())
+                };
+                let mut heard = Heard::default();
+                heard.load(&array, &Observation::new(&values, 1.0, &probe));
+                let point = [0.31, if array.angles() == 2 { -0.42 } else { 0.0 }];
+                let [response, ..] = array.respond(&heard, [point]);
+                let (correlation, gain) = plainly(point);
+                assert!((response.correlation - correlation).norm() < 1e-6);
+                assert!((response.gain - gain).abs() < 1e-6);
+                for angle in 0..array.angles() {
+                    let mut moved = point;
+                    moved[angle] += 1e-7;
+                    let there = plainly(moved);
+                    assert!(
+                        (response.correlation_slope[angle] - (there.0 - correlation) * 1e7).norm()
+                            < 0.01
+                    );
+                    assert!(
+                        (2.0 * response.gain_slope[angle].re - (there.1 - gain) * 1e7).abs() < 0.01
+                    );
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Directions in one angle or two.
+
+use crate::Bearing;
+
+/// Where a wave comes from. x points ahead, y to the left and z up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Direction {
+    azimuth_deg: f64,
+    elevation_deg: f64,
+}
+
+impl Direction {
+    /// The azimuth runs from x toward y, and the elevation toward z. Any angles will do: an
+    /// elevation past 90° comes down on the other side.
+    pub fn new(azimuth_deg: f64, elevation_deg: f64) -> Self {
+        let elevation_deg = wrapped_deg(elevation_deg);
+        if elevation_deg.abs() > 90.0 {
+            let elevation_deg = 180_f64.copysign(elevation_deg) - elevation_deg;
+            return Self { azimuth_deg: wrapped_deg(azimuth_deg + 180.0), elevation_deg };
+        }
+        Self { azimuth_deg: wrapped_deg(azimuth_deg), elevation_deg }
+    }
+
+    /// A direction on the horizon.
+    pub fn level(azimuth_deg: f64) -> Self {
+        Self::new(azimuth_deg, 0.0)
+    }
+
+    /// The direction in which a vector of any length points.
+    pub fn of_vector([x, y, z]: [f64; 3]) -> Self {
+        Self::new(y.atan2(x).to_degrees(), z.atan2((x * x + y * y).sqrt()).to_degrees())
+    }
+
+    /// Degrees from x toward y, in (−180, 180].
+    pub fn azimuth_deg(&self) -> f64 {
+        self.azimuth_deg
+    }
+
+    /// Degrees toward z, within ±90.
+    pub fn elevation_deg(&self) -> f64 {
+        self.elevation_deg
+    }
+
+    /// The unit vector toward the source.
+    pub fn vector(&self) -> [f64; 3] {
+        let (sine, cosine) = self.azimuth_deg.to_radians().sin_cos();
+        let (height, reach) = self.elevation_deg.to_radians().sin_cos();
+        [cosine * reach, sine * reach, height]
+    }
+
+    /// The y of [`vector`](Self::vector), which is all that a line along y can tell.
+    pub fn sine(&self) -> f64 {
+        let reach =
+            if self.elevation_deg == 0.0 { 1.0 } else { self.elevation_deg.to_radians().cos() };
+        self.azimuth_deg.to_radians().sin() * reach
+    }
+
+    /// The angle between two directions, along the great circle.
+    pub fn separation_deg(&self, other: Self) -> f64 {
+        if self.elevation_deg == 0.0 && other.elevation_deg == 0.0 {
+            return wrapped_deg(self.azimuth_deg - other.azimuth_deg).abs();
+        }
+        let differences = self.vector().into_iter().zip(other.vector()).map(|(a, b)| a - b);
+        let chord = differences.map(|difference| difference * difference).sum::<f64>().sqrt();
+        2.0 * (chord / 2.0).min(1.0).asin().to_degrees()
+    }
+}
+
+/// A direction with its uncertainty: what a [`Bearing`] is, for any array.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fix {
+    /// The estimate.
+    pub direction: Direction,
+    /// Half of the longer side of the azimuth's 2σ interval.
+    pub azimuth_std_deg: f64,
+    /// The same for the elevation. It is 0 where the elevation is not tracked.
+    pub elevation_std_deg: f64,
+}
+
+impl Fix {
+    /// Gathers the parts of a fix.
+    pub fn new(direction: Direction, azimuth_std_deg: f64, elevation_std_deg: f64) -> Self {
+        Self { direction, azimuth_std_deg, elevation_std_deg }
+    }
+}
+
+impl From<Bearing> for Fix {
+    fn from(bearing: Bearing) -> Self {
+        Self::new(Direction::level(bearing.angle_deg()), bearing.std_deg(), 0.0)
+    }
+}
+
+/// The same angle in (−180, 180]. One that is there already keeps every bit.
+pub(crate) fn wrapped_deg(angle_deg: f64) -> f64 {
+    if -180.0 < angle_deg && angle_deg <= 180.0 {
+        angle_deg
+    } else {
+        180.0 - (180.0 - angle_deg).rem_euclid(360.0)
+    }
+}

@@ -1,0 +1,156 @@
+//! Vectors and symmetric matrices of two and three dimensions.
+
+use std::array;
+use std::ops::{Add, Mul};
+
+/// Coordinates of a direction. With one angle, the second is 0.
+pub(crate) type Point = [f64; 2];
+pub(crate) type Vector = [f64; 3];
+
+#[inline(always)]
+pub(crate) fn dot<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
+    (1..N).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
+}
+
+/// a + scale·b.
+#[inline(always)]
+pub(crate) fn along<const N: usize>(a: [f64; N], scale: f64, b: [f64; N]) -> [f64; N] {
+    array::from_fn(|i| a[i] + scale * b[i])
+}
+
+#[inline(always)]
+pub(crate) fn minus<const N: usize>(a: [f64; N], b: [f64; N]) -> [f64; N] {
+    array::from_fn(|i| a[i] - b[i])
+}
+
+#[inline(always)]
+pub(crate) fn scaled<const N: usize>(scale: f64, a: [f64; N]) -> [f64; N] {
+    a.map(|value| scale * value)
+}
+
+pub(crate) fn cross(a: Vector, b: Vector) -> Vector {
+    array::from_fn(|i| a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3])
+}
+
+/// A symmetric 2 × 2 matrix: a covariance, or the inverse of one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Quadratic {
+    pub xx: f64,
+    pub xy: f64,
+    pub yy: f64,
+}
+
+impl Quadratic {
+    /// v·vᵀ.
+    pub fn outer([x, y]: Point) -> Self {
+        Self { xx: x * x, xy: x * y, yy: y * y }
+    }
+
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        [self.xx, self.xy, self.yy][row + column]
+    }
+
+    pub fn times(&self, [x, y]: Point) -> Point {
+        [self.xx * x + self.xy * y, self.xy * x + self.yy * y]
+    }
+
+    /// vᵀ·self·v.
+    pub fn of(&self, v: Point) -> f64 {
+        dot(v, self.times(v))
+    }
+
+    /// The trace of self·other.
+    pub fn trace_with(&self, other: &Self) -> f64 {
+        self.xx * other.xx + 2.0 * self.xy * other.xy + self.yy * other.yy
+    }
+
+    pub fn inverse(&self) -> Self {
+        Self { xx: self.yy, xy: -self.xy, yy: self.xx }
+            * (self.xx * self.yy - self.xy * self.xy).recip()
+    }
+
+    /// Two vectors whose outer products add up to it. They are zero where it has no rank.
+    pub fn roots(&self) -> [Point; 2] {
+        let negligible = 1e-12 * (self.xx + self.yy);
+        let first = if self.xx > negligible.max(0.0) {
+            scaled(self.xx.sqrt().recip(), [self.xx, self.xy])
+        } else {
+            [0.0; 2]
+        };
+        let rest = self.yy - first[1] * first[1];
+        [first, [0.0, if rest > negligible.max(0.0) { rest.sqrt() } else { 0.0 }]]
+    }
+
+    /// The eigenvalues, largest first, with their unit vectors.
+    pub fn axes(&self) -> [(f64, Point); 2] {
+        let (mean, half) = ((self.xx + self.yy) / 2.0, (self.xx - self.yy) / 2.0);
+        let radius = (half * half + self.xy * self.xy).sqrt();
+        let [x, y] = match (radius > 1e-9 * mean.abs(), half >= 0.0) {
+            (false, _) => [1.0, 0.0],
+            (true, true) => [half + radius, self.xy],
+            (true, false) => [self.xy, radius - half],
+        };
+        let [x, y] = scaled((x * x + y * y).sqrt().recip(), [x, y]);
+        [(mean + radius, [x, y]), (mean - radius, [-y, x])]
+    }
+
+    /// The same form in the coordinates whose unit steps are `basis`.
+    pub fn in_basis(&self, [a, b]: [Point; 2]) -> Self {
+        Self { xx: self.of(a), xy: dot(a, self.times(b)), yy: self.of(b) }
+    }
+}
+
+impl Add for Quadratic {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { xx: self.xx + other.xx, xy: self.xy + other.xy, yy: self.yy + other.yy }
+    }
+}
+
+impl Mul<f64> for Quadratic {
+    type Output = Self;
+
+    fn mul(self, scale: f64) -> Self {
+        Self { xx: self.xx * scale, xy: self.xy * scale, yy: self.yy * scale }
+    }
+}
+
+/// The covariance of points in space.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Scatter([Vector; 3]);
+
+impl Scatter {
+    /// The mean of v·vᵀ over `offsets`.
+    pub fn of(offsets: impl IntoIterator<Item = Vector>) -> Self {
+        let (mut rows, mut count) = ([[0.0; 3]; 3], 0.0_f64);
+        for offset in offsets {
+            rows = array::from_fn(|i| along(rows[i], offset[i], offset));
+            count += 1.0;
+        }
+        Self(rows.map(|row| scaled(count.max(1.0).recip(), row)))
+    }
+
+    pub fn between(&self, a: Vector, b: Vector) -> f64 {
+        dot(a, self.0.map(|row| dot(row, b)))
+    }
+
+    /// The same form on the plane that `a` and `b` span.
+    pub fn on(&self, [a, b]: [Vector; 2]) -> Quadratic {
+        Quadratic { xx: self.between(a, a), xy: self.between(a, b), yy: self.between(b, b) }
+    }
+
+    /// The principal variances, largest first, with their unit vectors. By Jacobi's rotations,
+    /// which leave y, z and x in that order where they serve as well as any.
+    pub fn axes(&self) -> [(f64, Vector); 3] {
+        let mut axes = [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]];
+        for turn in 0..30 {
+            let (i, j) = [(0, 1), (0, 2), (1, 2)][turn % 3];
+            [axes[i], axes[j]] = self
+                .on([axes[i], axes[j]])
+                .axes()
+                .map(|(_, [a, b])| along(scaled(a, axes[i]), b, axes[j]));
+        }
+        axes.map(|axis| (self.between(axis, axis).max(0.0), axis))
+    }
+}
