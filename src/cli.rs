@@ -26,7 +26,7 @@ Examples:
   beamtrack live --device driver=uhd --freq 2.4G --rate 1M --gain 40 --pilot zc --calibrate-at 0
   beamtrack experiment all
 
-Angles are degrees from broadside, positive toward element 0."
+Angles are degrees from ahead, positive to the left. On a line, that is toward element 0."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -40,7 +40,8 @@ enum Command {
 Examples:
   beamtrack simulate
   beamtrack simulate --tracker recursive --path-gain known --motion triangle:0.02
-  beamtrack simulate --chains 2 --phase-bits 4 --carrier-offset 1k --out track.csv")]
+  beamtrack simulate --chains 2 --phase-bits 4 --carrier-offset 1k --out track.csv
+  beamtrack simulate --array circle --elements 5 --chains 5 --motion static:120,30")]
     Simulate(Simulate),
     /// Write the channel model's IQ as SigMF, one channel an element
     #[command(after_help = "\

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use beamtrack_tracking::Steering;
-use beamtrack_tracking::model::Truth;
+use beamtrack_tracking::model::Position;
+use beamtrack_tracking::{Direction, Steering};
 use serde::{Deserialize, Serialize};
 
 use crate::messages::Fact;
@@ -16,6 +16,8 @@ pub(crate) struct Annotation {
     pub sample_start: u64,
     #[serde(rename = "beamtrack:true_angle_deg", skip_serializing_if = "Option::is_none")]
     true_angle_deg: Option<f64>,
+    #[serde(rename = "beamtrack:true_elevation_deg", skip_serializing_if = "Option::is_none")]
+    true_elevation_deg: Option<f64>,
     #[serde(rename = "beamtrack:true_snr_db", skip_serializing_if = "Option::is_none")]
     true_snr_db: Option<f64>,
     #[serde(rename = "beamtrack:probe_sine", skip_serializing_if = "Option::is_none")]
@@ -33,7 +35,9 @@ impl Annotation {
         let mut annotation = Self { sample_start, ..Self::default() };
         match fact {
             Fact::Truth(truth) => {
-                annotation.true_angle_deg = Some(truth.angle_deg);
+                annotation.true_angle_deg = Some(truth.direction.azimuth_deg());
+                annotation.true_elevation_deg =
+                    Some(truth.direction.elevation_deg()).filter(|&deg| deg != 0.0);
                 annotation.true_snr_db = Some(truth.snr_db);
             }
             Fact::Probe(Some(Steering::Toward(sine))) => annotation.probe_sine = Some(*sine),
@@ -57,8 +61,12 @@ impl Annotation {
             self.probe_sine.map(Steering::Toward).or(self.probe_phase_deg.map(Steering::PhasesDeg));
         let probe = (probe.is_some() || self.settling).then_some(Fact::Probe(probe));
         let snr_db = self.true_snr_db.unwrap_or(10.0);
-        probe
-            .into_iter()
-            .chain(self.true_angle_deg.map(|angle_deg| Fact::Truth(Truth { angle_deg, snr_db })))
+        let truth = |azimuth_deg| {
+            Position::new(
+                Direction::new(azimuth_deg, self.true_elevation_deg.unwrap_or(0.0)),
+                snr_db,
+            )
+        };
+        probe.into_iter().chain(self.true_angle_deg.map(truth).map(Fact::Truth))
     }
 }

@@ -1,49 +1,80 @@
-//! What follows when no plane wave fits the channels.
+//! What follows when no plane wave fits a beam's pilots.
 
-use beamtrack_tracking::{Bearing, Observation, PlaneWaveMonitor, Rig};
-use num_complex::Complex64;
+use beamtrack_tracking::{Array, Bearing, Direction, Fix, Observation, PlaneWaveMonitor, PoorFit};
 
-/// Below these shares of the power, the fit draws a warning; and the best direction may well be
-/// another lobe than the source's.
-const POOR_SHARE: f64 = 0.8;
-const UNTRUSTED_SHARE: f64 = 0.72;
-/// The observations for which a verdict holds, which is well past the monitor's next.
-const VERDICT_LIFE: u32 = 256;
+const CAUSES: &str = "check the channel order (--channels), the calibration (--calibrate-at) and \
+    the array (--array, --spacing). Strong reflections look the same";
+
+/// Which of the two messages a run has had.
+#[derive(Default)]
+pub(crate) struct FitMessages {
+    has_noted: bool,
+    has_warned: bool,
+}
+
+impl FitMessages {
+    fn tell(&mut self, fit: &PoorFit) {
+        let percent = 100.0 * fit.share;
+        if !fit.is_telling && !std::mem::replace(&mut self.has_warned, true) {
+            tracing::warn!(
+                "the channels hold a strong signal that no plane wave fits (the best explains \
+                 {percent:.0} % of it), so do not trust the angles; {CAUSES}"
+            );
+        } else if !self.has_warned && !std::mem::replace(&mut self.has_noted, true) {
+            tracing::info!(
+                "no plane wave fits closely (the best explains {percent:.0} % of the signal), but one \
+                 direction stands out, and std_deg allows for the rest; to do better, {CAUSES}"
+            );
+        }
+    }
+}
 
 pub(crate) struct FitWatch {
     monitor: PlaneWaveMonitor,
-    has_warned: bool,
-    /// The observations for which bearings stay in doubt.
-    doubted_for: u32,
+    /// The last poor verdict, and the observations for which it still holds.
+    verdict: Option<(PoorFit, u32)>,
 }
 
 impl FitWatch {
-    pub fn new(rig: Rig) -> Self {
-        Self { monitor: PlaneWaveMonitor::new(rig), has_warned: false, doubted_for: 0 }
+    /// `None` on one chain, where any wave fits.
+    pub fn new(array: &Array) -> Option<Self> {
+        (array.chains() > 1)
+            .then(|| Self { monitor: PlaneWaveMonitor::for_array(array), verdict: None })
     }
 
-    pub fn observe(&mut self, observation: &Observation) {
-        self.doubted_for = self.doubted_for.saturating_sub(1);
-        let Some(share) = self.monitor.observe(observation) else { return };
-        // A chain that gives only zeros has had its own warning, and takes its part of any fit.
-        let live = observation.values.iter().filter(|value| **value != Complex64::ZERO).count();
-        let share = share * observation.values.len() as f64 / live as f64;
-        if share < UNTRUSTED_SHARE {
-            self.doubted_for = VERDICT_LIFE;
-        }
-        if share < POOR_SHARE && !std::mem::replace(&mut self.has_warned, true) {
-            tracing::warn!(
-                "the channels hold a strong signal that no plane wave fits (the best explains \
-                 {:.0} % of it), so do not trust the angles; check the channel order \
-                 (--channels), the calibration (--calibrate-at) and the spacing (--spacing). \
-                 Strong reflections look the same",
-                100.0 * share
-            );
+    pub fn observe(
+        &mut self,
+        observation: &Observation,
+        estimate: impl FnOnce() -> Option<Direction>,
+        messages: &mut FitMessages,
+    ) {
+        self.verdict = self.verdict.and_then(|(fit, life)| Some((fit, life.checked_sub(1)?)));
+        if let Some(fit) = self.monitor.judge(observation, estimate) {
+            messages.tell(&fit);
+            self.verdict = Some((fit, PlaneWaveMonitor::VERDICT_LIFE));
         }
     }
 
     /// A program that reads only the track has to see the doubt too.
-    pub fn temper(&self, bearing: Bearing) -> Bearing {
-        if self.doubted_for > 0 { Bearing { std_sine: 1.0, ..bearing } } else { bearing }
+    pub fn temper(&self, array: &Array, bearing: &mut Option<Bearing>, fix: &mut Option<Fix>) {
+        let Some((fit, _)) = self.verdict else { return };
+        // As a sine or an angle, a radian is much of any view.
+        let least_rad = match fit.is_telling {
+            true => fit.std_beamwidths * array.beamwidth_deg().to_radians(),
+            false => 1.0,
+        };
+        if let Some(bearing) = bearing {
+            bearing.std_sine = bearing.std_sine.max(least_rad);
+        }
+        if let Some(fix) = fix {
+            let widened = |std_deg: f64| {
+                if std_deg > 0.0 { std_deg.max(least_rad.to_degrees()) } else { 0.0 }
+            };
+            *fix = Fix::new(
+                fix.direction,
+                widened(fix.azimuth_std_deg),
+                widened(fix.elevation_std_deg),
+            );
+        }
     }
 }

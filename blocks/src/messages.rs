@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::time::Instant;
 
 use beamtrack_iq::Samples;
-use beamtrack_tracking::model::Truth;
-use beamtrack_tracking::{Bearing, Miss, Steering};
+use beamtrack_tracking::model::{Position, Truth};
+use beamtrack_tracking::{Bearing, Fix, Miss, Steering};
 use num_complex::Complex64;
 use serde::Serialize;
 
@@ -47,7 +47,7 @@ pub(crate) enum Fact {
     /// The beam in force, or `None` while the shifters settle.
     Probe(Option<Steering>),
     /// Where the pilot that starts here really comes from. It is only ever copied to the track.
-    Truth(Truth),
+    Truth(Position),
     /// The transmitter stands where it is calibrated against until this sample.
     CalibratingUntil(i64),
     /// The calibration has set this channel to zero.
@@ -83,6 +83,11 @@ pub(crate) enum Event {
     /// These slots, by number, fell in a gap.
     Skipped(Range<u64>),
     Plan(Plan),
+    /// From here on, the source's channel at this place hears something, or does not.
+    Channel {
+        place: usize,
+        is_alive: bool,
+    },
 }
 
 pub(crate) struct Slot {
@@ -92,7 +97,7 @@ pub(crate) struct Slot {
     pub is_calibrating: bool,
     /// The sample from which this slot's data beam applies.
     pub applies_from: i64,
-    pub truth: Option<Truth>,
+    pub truth: Option<Position>,
     pub left_source: Instant,
 }
 
@@ -199,16 +204,32 @@ pub struct Row {
     pub beam: usize,
     /// Its state after this pilot.
     pub state: State,
-    /// The estimate, when locked.
+    /// The estimate of a line, when locked. [`fix`](Self::fix) has it for any array.
     pub bearing: Option<Bearing>,
     /// The estimated ρ as a power ratio, once there is one.
     pub snr: Option<f64>,
     /// The beam that carries data: from the last lock, or broadside before the first.
     pub data_beam: Steering,
-    /// Where the transmitter really was, if that is known.
+    /// Where the transmitter really was, if that is known, as a line sees it.
+    /// [`position`](Self::position) has it for any array.
     pub truth: Option<Truth>,
+    /// These two are left empty where `bearing` and `truth` say it all.
+    pub(crate) fix: Option<Fix>,
+    pub(crate) position: Option<Position>,
     /// Where the observation's values are in the batch; empty without one.
     pub(crate) values: Range<usize>,
     pub(crate) applies_from: i64,
     pub(crate) left_source: Instant,
+}
+
+impl Row {
+    /// The direction and its deviation, when locked.
+    pub fn fix(&self) -> Option<Fix> {
+        self.fix.or_else(|| self.bearing.map(Fix::from))
+    }
+
+    /// Where the transmitter really was, if that is known, as far as the array can tell.
+    pub fn position(&self) -> Option<Position> {
+        self.position.or_else(|| self.truth.map(Position::from))
+    }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use beamtrack_tracking::{Estimate, Miss, Observation, Rig, Steering, Tracker};
+use beamtrack_tracking::{Array, Direction, Estimate, Miss, Observation, Rig, Steering, Tracker};
 use num_complex::Complex64;
 
-use crate::fit_watch::FitWatch;
+use crate::fit_watch::{FitMessages, FitWatch};
 use crate::messages::{Command, Event, Events, Plan, Purpose, Report, Reports, Row, Slot, State};
 use crate::runtime::{Block, Input, Output, Work, ready};
 
@@ -16,11 +16,11 @@ pub(crate) struct TrackerBlock {
 }
 
 impl TrackerBlock {
-    /// `rig` is what the trackers use. Their data beams are for `data_elements`.
+    /// The trackers use `array`, and their data beams are for `data_array`. The source has `channels`.
     pub fn new(
         trackers: Vec<Box<dyn Tracker>>,
-        (rig, data_elements): (Rig, usize),
-        calibration_deg: f64,
+        (array, data_array, channels): (&Array, &Array, usize),
+        calibration_direction: Direction,
         input: Input<Events>,
         output: Output<Reports>,
     ) -> Self {
@@ -28,19 +28,24 @@ impl TrackerBlock {
             tracker,
             data_beam: Steering::Toward(0.0),
             snr: SnrAverage::default(),
+            fit: None,
         };
-        let beams = Beams {
+        let rig = array.rig();
+        let subarray = Rig::new(rig.elements_per_chain(), 1, rig.spacing_wavelengths())
+            .and_then(|subarray| subarray.with_phase_bits(rig.phase_bits()));
+        let mut beams = Beams {
             beams: trackers.into_iter().map(beam).collect(),
-            rig,
-            data_elements,
-            calibration_beam: Steering::Toward(calibration_deg.to_radians().sin()),
+            array: array.clone(),
+            data_array: data_array.clone(),
+            is_alive: vec![true; channels],
+            has_new_channels: false,
+            calibration_beam: data_array.beam_toward(calibration_direction),
             search_steps: 0,
             last_probe: Steering::Toward(0.0),
-            fit: (rig.chains() > 1).then(|| FitWatch::new(rig)),
-            subarray: Rig::new(rig.elements_per_chain(), 1, rig.spacing_wavelengths())
-                .and_then(|subarray| subarray.with_phase_bits(rig.phase_bits()))
-                .ok(),
+            fit_messages: FitMessages::default(),
+            subarray: subarray.ok().filter(|_| array.plain_line().is_some()),
         };
+        beams.hand_out_array();
         Self { beams, input, output }
     }
 }
@@ -67,6 +72,9 @@ impl Block for TrackerBlock {
                 }
                 Event::Plan(plan) => out.reports.push(Report::Command(self.beams.command(&plan))),
                 Event::Skipped(slots) => self.beams.skip(slots),
+                Event::Channel { place, is_alive } => {
+                    (self.beams.is_alive[place], self.beams.has_new_channels) = (is_alive, true)
+                }
             }
         }
         self.input.release();
@@ -77,49 +85,89 @@ impl Block for TrackerBlock {
 
 struct Beams {
     beams: Vec<Beam>,
-    rig: Rig,
-    /// The elements behind one chain, if there are several.
+    array: Array,
+    data_array: Array,
+    /// For each of the source's channels.
+    is_alive: Vec<bool>,
+    has_new_channels: bool,
+    /// The elements behind one chain of a line, whose gain has a closed form.
     subarray: Option<Rig>,
-    data_elements: usize,
     calibration_beam: Steering,
     search_steps: usize,
     last_probe: Steering,
-    /// `None` on one chain, where any wave fits.
-    fit: Option<FitWatch>,
+    fit_messages: FitMessages,
 }
 
 struct Beam {
     tracker: Box<dyn Tracker>,
     data_beam: Steering,
     snr: SnrAverage,
+    fit: Option<FitWatch>,
 }
 
 impl Beams {
+    fn hand_out_array(&mut self) {
+        for beam in &mut self.beams {
+            beam.tracker.use_array(&self.array);
+            beam.fit = FitWatch::new(&self.array);
+        }
+    }
+
+    fn leave_out_dead_channels(&mut self) {
+        let per_channel = (self.array.elements() / self.is_alive.len()).max(1);
+        self.array = self.array.with_live_elements(|element| self.is_alive[element / per_channel]);
+        self.hand_out_array();
+    }
+
     fn track(&mut self, slot: Slot, values: &[Complex64]) -> Row {
-        let beam = &mut self.beams[slot.beam];
+        if std::mem::take(&mut self.has_new_channels) {
+            self.leave_out_dead_channels();
+        }
+        let (array, beam) = (&self.array, &mut self.beams[slot.beam]);
+        let mut observed = None;
         match &slot.heard {
             _ if slot.is_calibrating => {}
             Err(why) => beam.tracker.miss(*why, 1),
             Ok(heard) => {
-                let probe = heard.probe.clone().unwrap_or_else(|| beam.tracker.next_probe(1));
-                let observation =
-                    Observation::new(&values[heard.values.clone()], heard.noise_variance, &probe);
-                beam.tracker.observe(&observation);
-                let gain = match (self.subarray, beam.tracker.estimate()) {
-                    (None, _) => Some(1.0),
-                    (Some(subarray), Estimate::Locked(bearing)) => {
-                        Some(subarray.gain(&probe, bearing.sine).norm_sqr())
-                    }
-                    (Some(_), _) => None,
+                let probe = match (&heard.probe, array.line()) {
+                    (Some(probe), _) => probe.clone(),
+                    // The paper's trackers form their own probe on a digital line.
+                    (None, Some(_)) => beam.tracker.next_probe(1),
+                    (None, None) => beam.data_beam.clone(),
                 };
-                beam.snr.add(&observation, gain);
-                self.fit.iter_mut().for_each(|fit| fit.observe(&observation));
+                let values = &values[heard.values.clone()];
+                beam.tracker.observe(&Observation::new(values, heard.noise_variance, &probe));
+                observed = Some((values, heard.noise_variance, probe));
             }
         }
-        let estimate = beam.tracker.estimate();
-        if let Some(data_beam) = beam.tracker.data_beam(self.data_elements) {
+        let (estimate, is_plain) = (beam.tracker.estimate(), array.plain_line().is_some());
+        let (mut bearing, mut fix) =
+            (estimate.bearing(), if is_plain { None } else { beam.tracker.fix() });
+        let direction = || fix.or_else(|| bearing.map(Into::into)).map(|fix| fix.direction);
+        if let Some((values, noise_variance, probe)) = &observed {
+            let observation = Observation::new(values, *noise_variance, probe);
+            let power = match self.subarray.filter(|_| array.live_elements() == array.elements()) {
+                _ if array.rig().is_digital() => Some(array.live_elements() as f64),
+                Some(subarray) => bearing.map(|bearing| {
+                    array.chains() as f64 * subarray.gain(probe, bearing.sine).norm_sqr()
+                }),
+                None => direction().map(|direction| array.power_through(probe, direction)),
+            };
+            beam.snr.add(&observation, power);
+            beam.fit
+                .iter_mut()
+                .for_each(|fit| fit.observe(&observation, direction, &mut self.fit_messages));
+        }
+        let data_beam = match self.data_array.line() {
+            None if self.data_array.elements() > array.elements() => {
+                direction().map(|direction| self.data_array.beam_toward(direction))
+            }
+            _ => beam.tracker.data_beam(self.data_array.elements()),
+        };
+        if let Some(data_beam) = data_beam {
             beam.data_beam = data_beam;
         }
+        beam.fit.iter().for_each(|fit| fit.temper(array, &mut bearing, &mut fix));
         Row {
             sample: slot.sample,
             beam: slot.beam,
@@ -129,12 +177,12 @@ impl Beams {
                 Estimate::Locked(_) => State::Locked,
                 Estimate::Lost => State::Lost,
             },
-            bearing: estimate
-                .bearing()
-                .map(|bearing| self.fit.as_ref().map_or(bearing, |fit| fit.temper(bearing))),
+            bearing,
+            fix,
             snr: beam.snr.ratio(),
             data_beam: beam.data_beam.clone(),
-            truth: slot.truth,
+            truth: slot.truth.map(|position| position.on_line()),
+            position: slot.truth.filter(|_| !is_plain).map(|position| position.seen_by(array)),
             values: slot.heard.map_or(0..0, |heard| heard.values),
             applies_from: slot.applies_from,
             left_source: slot.left_source,
@@ -150,14 +198,14 @@ impl Beams {
                 self.search_steps += 1;
                 // Each sweep starts one beam on, or with several transmitters a beam might only
                 // ever meet the same one's slots.
-                let sweeps = (self.search_steps - 1) / self.rig.sweep_len();
+                let sweeps = (self.search_steps - 1) / self.array.sweep_len();
                 let shift = if self.beams.len() > 1 { sweeps } else { 0 };
-                Steering::Toward(self.rig.sweep_sine(self.search_steps - 1 + shift))
+                self.array.sweep_probe(self.search_steps - 1 + shift)
             }
             Purpose::Probe { beam: index, lead_pilots } => {
                 let beam = &mut self.beams[index];
                 locked_beam = beam.tracker.estimate().bearing().map(|_| index);
-                if self.rig.is_digital() {
+                if self.array.rig().is_digital() {
                     beam.data_beam.clone()
                 } else {
                     beam.tracker.next_probe(lead_pilots)
@@ -187,13 +235,14 @@ struct SnrAverage {
 impl SnrAverage {
     const MEMORY: f64 = 0.85;
 
-    /// `gain` is that of one chain toward the source, if it is known where that is.
+    /// `gain` is that of all the chains toward the source, if it is known where that is.
     fn add(&mut self, observation: &Observation, gain: Option<f64>) {
         let Some(gain) = gain else { return *self = Self::default() };
-        let chains = observation.values.len() as f64;
-        self.signal =
-            Self::MEMORY * self.signal + observation.energy() / observation.noise_variance - chains;
-        self.gain = Self::MEMORY * self.gain + chains * gain;
+        let chains = observation.values.iter().filter(|value| **value != Complex64::ZERO).count();
+        self.signal = Self::MEMORY * self.signal
+            + observation.energy() / observation.noise_variance
+            - chains as f64;
+        self.gain = Self::MEMORY * self.gain + gain;
     }
 
     fn ratio(&self) -> Option<f64> {

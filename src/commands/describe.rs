@@ -53,7 +53,15 @@ pub fn recording(
         ("duration", duration_s.map(|duration_s| format!("{duration_s:.6} s"))),
         ("gaps", (description.gaps > 0).then(|| description.gaps.to_string())),
         ("spacing", description.spacing_m.map(|spacing_m| format!("{:.3} mm", spacing_m * 1e3))),
-        ("geometry", description.geometry_problem.clone()),
+        (
+            "geometry",
+            description.geometry_problem.clone().map(|problem| {
+                match description.positions_m.len() {
+                    0 => problem,
+                    count => format!("{count} positions, not a uniform line"),
+                }
+            }),
+        ),
     ];
     let shortened = |text: String| {
         if text.chars().count() > 200 {

@@ -20,7 +20,7 @@ const LEAD_IN_SWEEPS: usize = 5;
 pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
     let Generate { output, format, force, scene, signal, array, detector } = options;
     let mut run = RunOptions { signal, array, detector, ..RunOptions::default() };
-    run.shifters.chains = Some(run.array.elements.unwrap_or(16));
+    run.shifters.chains = Some(source::simulated_elements(&run.array)?);
     let (mut setup, mut scene) = source::simulated(&scene, run)?;
     if format.is_integer() {
         scene.path_gain /= peak(&scene, &setup.pilot);
@@ -53,7 +53,7 @@ pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
 /// What a sample's I or Q all but never exceeds.
 fn peak(scene: &Scene, pilot: &Pilot) -> f64 {
     let loudest_db = match &scene.motion {
-        Motion::Timeline(waypoints) => {
+        Motion::Timeline(waypoints) | Motion::Flight(waypoints, _) => {
             waypoints.iter().filter_map(|waypoint| waypoint.snr_db).fold(scene.snr_db, f64::max)
         }
         _ => scene.snr_db,

@@ -33,12 +33,22 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
     };
     let rows = [
         ("tracker", Some(format!("{tracker}, {} elements, {chains}{beams}", rig.elements()))),
+        ("view", Some(setup.array.search_view().to_string())),
         (
             "pilots",
             Some(format!("{}, {} locked", summary.pilots, percent(summary.locked_fraction))),
         ),
         ("final angle", summary.final_angle_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
-        ("rms error", summary.rms_error_deg.map(|error_deg| format!("{error_deg:.3}°"))),
+        ("elevation", summary.final_elevation_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
+        (
+            "rms error",
+            summary.rms_error_deg.map(|error_deg| match summary.rms_elevation_error_deg {
+                Some(elevation_deg) => {
+                    format!("{error_deg:.3}° in azimuth, {elevation_deg:.3}° in elevation")
+                }
+                None => format!("{error_deg:.3}°"),
+            }),
+        ),
         ("capacity", summary.capacity_fraction.map(percent)),
         (
             "samples",

@@ -2,16 +2,19 @@
 
 use anyhow::{Context, anyhow, ensure};
 use beamtrack_iq::SampleFormat;
+use beamtrack_tracking::Direction;
 use num_complex::{Complex32, Complex64};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::calibration::CalibrationFile;
-use crate::options::values::{Spacing, tracker_named};
+use super::places::Places;
+use crate::options::values::{Shape, Spacing, Spacings, shape, tracker_named};
 use crate::options::{ChannelOptions, PathGain, PilotKind, RunOptions, StepRule};
 use crate::setup::{KnownGain, Setup};
 
-const FORMAT_VERSION: u64 = 1;
+/// Only the recordings that version 1 would misread as a line's are written as version 2.
+const FORMAT_VERSION: u64 = 2;
 const PREFIX: &str = "beamtrack:";
 
 /// The keys in `global`, without their prefix.
@@ -19,9 +22,20 @@ const PREFIX: &str = "beamtrack:";
 #[serde(default)]
 pub struct Extension {
     pub elements: Option<usize>,
-    pub spacing_wavelengths: Option<f64>,
+    /// `circle` or `grid:RxC`.
+    array: Option<String>,
+    spacing_wavelengths: Option<f64>,
     /// Where it was given as a length, which then follows a corrected frequency.
-    pub spacing_m: Option<f64>,
+    spacing_m: Option<f64>,
+    row_spacing_wavelengths: Option<f64>,
+    row_spacing_m: Option<f64>,
+    radius_wavelengths: Option<f64>,
+    radius_m: Option<f64>,
+    /// Of any array but a line.
+    positions_wavelengths: Option<Vec<[f64; 3]>>,
+    positions_m: Option<Vec<[f64; 3]>>,
+    pub azimuth_range_deg: Option<[f64; 2]>,
+    pub elevation_range_deg: Option<[f64; 2]>,
     chains: Option<usize>,
     phase_bits: Option<u32>,
     loop_delay: Option<u32>,
@@ -44,6 +58,7 @@ pub struct Extension {
     pub real_valued: bool,
     pub inversion_undone: bool,
     pub calibrate_at_deg: Option<f64>,
+    calibrate_at_elevation_deg: Option<f64>,
     calibrate_pilots: Option<u64>,
     pub calibration: Option<CalibrationFile>,
     tracker: Option<String>,
@@ -95,6 +110,30 @@ impl Extension {
         Ok(extension)
     }
 
+    pub fn shape(&self) -> anyhow::Result<Option<Shape>> {
+        let built_in = |name: &String| {
+            let shape = shape(name)
+                .ok()
+                .filter(|shape| matches!(shape, Shape::Circle | Shape::Grid { .. }));
+            shape.with_context(|| format!("beamtrack:array is the unknown '{name}'"))
+        };
+        self.array.as_ref().map(built_in).transpose()
+    }
+
+    pub fn spacings(&self) -> Option<Spacings> {
+        let down = length(self.row_spacing_m, self.row_spacing_wavelengths);
+        length(self.spacing_m, self.spacing_wavelengths).map(|across| Spacings { across, down })
+    }
+
+    pub fn radius(&self) -> Option<Spacing> {
+        length(self.radius_m, self.radius_wavelengths)
+    }
+
+    pub fn places(&self) -> Option<Places> {
+        let points = self.positions_m.as_ref().or(self.positions_wavelengths.as_ref())?;
+        Some(Places { points: points.clone(), in_metres: self.positions_m.is_some() })
+    }
+
     /// The path gain, placed among the `chosen` channels.
     pub fn known_gain(&self, last_channel: usize, chosen: Option<&[usize]>) -> Option<KnownGain> {
         let first = self.path_gain.map(|gain| (gain, 0));
@@ -139,14 +178,19 @@ impl Extension {
             if let (None, Some(_), Some(angle_deg)) = (
                 calibration.calibrate_at,
                 &calibration.channels,
-                self.calibrate_at_deg.filter(|&deg| deg != 0.0),
+                self.calibrate_at_deg
+                    .filter(|&deg| deg != 0.0 && self.positions_wavelengths.is_none()),
             ) {
                 tracing::warn!(
                     "the recording was calibrated at {angle_deg}°, which is taken to hold for these --channels; if they mirror the array, give --calibrate-at {}",
                     -angle_deg
                 );
             }
-            default_to(&mut calibration.calibrate_at, self.calibrate_at_deg);
+            let elevation_deg = self.calibrate_at_elevation_deg.unwrap_or(0.0);
+            default_to(
+                &mut calibration.calibrate_at,
+                self.calibrate_at_deg.map(|deg| Direction::new(deg, elevation_deg)),
+            );
             default_to(&mut calibration.calibrate_pilots, self.calibrate_pilots);
         }
 
@@ -169,14 +213,41 @@ impl Extension {
     /// What a recording of this run has to say.
     fn describing(setup: &Setup) -> Self {
         let RunOptions { array, shifters, detector, tracking, .. } = &setup.options;
+        let (line, calibrate_at) = (setup.data_array.line(), setup.calibration.calibrate_at);
+        let [across, down, radius] =
+            [array.spacing.map(|it| it.across), array.spacing.and_then(|it| it.down), array.radius];
+        let is_sized = across.is_some() || radius.is_some() || array.places.is_some();
+        let across = across.or((line.is_none() && !is_sized).then_some(Spacing::Wavelengths(0.5)));
+        let [across, down, radius] = [across, down, radius].map(|length| match length {
+            Some(Spacing::Metres(metres)) => (Some(metres), None),
+            Some(Spacing::Wavelengths(wavelengths)) => (None, Some(wavelengths)),
+            None => (None, None),
+        });
+        let in_space = |length: Option<f64>| length.filter(|_| line.is_none());
         Self {
             elements: array.elements,
-            spacing_wavelengths: array.spacing.map(|_| setup.rig.spacing_wavelengths()),
-            spacing_m: if let Some(Spacing::Metres(metres)) = array.spacing {
-                Some(metres)
-            } else {
-                None
+            array: match array.array.as_ref().filter(|_| line.is_none()) {
+                Some(Shape::Circle) => Some("circle".into()),
+                Some(Shape::Grid { rows, columns }) => Some(format!("grid:{rows}x{columns}")),
+                _ => None,
             },
+            spacing_wavelengths: line
+                .map_or(across.1, |line| is_sized.then(|| line.spacing_wavelengths())),
+            spacing_m: across.0,
+            row_spacing_wavelengths: in_space(down.1),
+            row_spacing_m: in_space(down.0),
+            radius_wavelengths: in_space(radius.1),
+            radius_m: in_space(radius.0),
+            positions_wavelengths: line
+                .is_none()
+                .then(|| setup.data_array.layout().positions().to_vec()),
+            positions_m: array
+                .places
+                .clone()
+                .filter(|places| places.in_metres && line.is_none())
+                .map(|places| places.points),
+            azimuth_range_deg: array.azimuth_range,
+            elevation_range_deg: array.elevation_range,
             chains: shifters.chains,
             phase_bits: shifters.phase_bits,
             loop_delay: shifters.loop_delay,
@@ -193,12 +264,15 @@ impl Extension {
             last_path_gain: setup
                 .origin
                 .path_gain
-                .and_then(|known| known.at(setup.data_rig.elements() - 1)),
+                .and_then(|known| known.at(setup.data_array.elements() - 1)),
             simulated: setup.origin.has_truth,
             separate_devices: setup.origin.separate_devices,
             real_valued: setup.origin.real_valued,
             inversion_undone: setup.origin.spectrum_was_inverted,
-            calibrate_at_deg: setup.calibration.calibrate_at,
+            calibrate_at_deg: calibrate_at.map(|direction| direction.azimuth_deg()),
+            calibrate_at_elevation_deg: calibrate_at
+                .map(|direction| direction.elevation_deg())
+                .filter(|&deg| deg != 0.0),
             calibrate_pilots: setup.calibration.calibrate_pilots,
             calibration: setup.origin.calibration.clone(),
             tracker: tracking.tracker.map(|kind| kind.name().into()),
@@ -214,10 +288,14 @@ impl Extension {
         setup: &Setup,
         format: SampleFormat,
     ) -> anyhow::Result<beamtrack_iq::SigmfHeader> {
-        let mut global = Map::new();
+        let (mut global, version) =
+            (Map::new(), if setup.data_array.line().is_some() { 1 } else { FORMAT_VERSION });
         global.insert("core:recorder".into(), "beamtrack".into());
-        global.insert("core:extensions".into(), json!([{ "name": "beamtrack", "version": format!("{FORMAT_VERSION}.0.0"), "optional": true }]));
-        global.insert(format!("{PREFIX}format_version"), FORMAT_VERSION.into());
+        global.insert(
+            "core:extensions".into(),
+            json!([{ "name": "beamtrack", "version": format!("{version}.0.0"), "optional": true }]),
+        );
+        global.insert(format!("{PREFIX}format_version"), version.into());
         let fields: Map<String, Value> =
             serde_json::from_value(serde_json::to_value(Self::describing(setup))?)?;
         let is_set =
@@ -234,4 +312,8 @@ impl Extension {
             global,
         })
     }
+}
+
+fn length(metres: Option<f64>, wavelengths: Option<f64>) -> Option<Spacing> {
+    metres.map(Spacing::Metres).or(wavelengths.map(Spacing::Wavelengths))
 }

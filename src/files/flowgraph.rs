@@ -11,7 +11,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::text;
 use crate::cli::{FLOWGRAPH_COMMANDS, definition};
-use crate::options::values::{MotionChoice, motion};
+use crate::options::values::{MotionChoice, Shape, motion, shape};
 use crate::setup::limits;
 use crate::usage::{require, usage};
 
@@ -227,13 +227,17 @@ fn options_of(command: &Command) -> impl Iterator<Item = &Arg> {
     command.get_arguments().filter(|arg| arg.get_help_heading().is_some())
 }
 
-/// Whether `value` names a file, and not a stream or a built-in motion.
+/// Whether `value` names a file, and not a stream or a built-in motion or shape.
 fn is_path(arg: &Arg, value: &str) -> bool {
-    let is_motion = key_of(arg) == "motion" && !matches!(motion(value), Ok(MotionChoice::File(_)));
+    let is_built_in = match key_of(arg) {
+        "motion" => !matches!(motion(value), Ok(MotionChoice::File(_))),
+        "array" => !matches!(shape(value), Ok(Shape::File(_))),
+        _ => false,
+    };
     arg.get_value_hint() == ValueHint::FilePath
         && value != "-"
         && !value.contains("://")
-        && !is_motion
+        && !is_built_in
 }
 
 impl Entry {
@@ -257,6 +261,10 @@ impl Entry {
         }
         let values = match (arg.get_value_delimiter(), &self.values[..]) {
             (Some(_), _) => &vec![self.values.join(",")],
+            (None, [_, _]) if key.ends_with("-range") => &vec![self.values.join(":")],
+            (None, [_, _]) if ["spacing", "calibrate-at"].contains(&key.as_str()) => {
+                &vec![self.values.join(",")]
+            }
             // A switch for an option whose value can be left out.
             (None, [switch])
                 if arg.get_num_args().is_some_and(|count| count.min_values() == 0)

@@ -1,163 +1,131 @@
-//! Motion files: a table of `time_s`, `angle_deg` and optionally `snr_db`.
+//! Motion files: a table of `time_s`, `angle_deg`, and optionally `snr_db` and `elevation_deg`.
 
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail, ensure};
-use beamtrack_tracking::model::Waypoint;
+use anyhow::{Context, bail, ensure};
+use beamtrack_tracking::model::{Motion, Waypoint};
 
+use super::table::{self, Cells};
 use super::text;
 use crate::setup::limits;
 
 /// Each column's names, with only their letters.
-const NAMES: [[&str; 2]; 3] = [["times", "time"], ["angledeg", "angle"], ["snrdb", "snr"]];
+const NAMES: [&[&str]; 4] = [
+    &["times", "time"],
+    &["angledeg", "angle", "azimuthdeg", "azimuth"],
+    &["snrdb", "snr"],
+    &["elevationdeg", "elevation"],
+];
+/// Where the columns of [`NAMES`] are.
+type Columns = [Option<usize>; 4];
+/// Those of a file without a header.
+const BARE_COLUMNS: Columns = [Some(0), Some(1), Some(2), None];
+/// A step of more than this from one row to the next is a short one across the back.
+const LONGEST_STEP_DEG: f64 = 270.0;
 
-pub fn read(path: &Path) -> anyhow::Result<Vec<Waypoint>> {
-    let text = text::read(path, limits::MOTION_FILE_BYTES)
-        .context("--motion is static:DEG, sine, triangle:RAD_PER_PILOT or a CSV file")?;
-    parse(&text).with_context(|| path.display().to_string())
+#[derive(Debug, Default)]
+pub struct Route {
+    pub waypoints: Vec<Waypoint>,
+    /// Empty if the file has no such column.
+    elevations_deg: Vec<f64>,
 }
 
-fn parse(text: &str) -> anyhow::Result<Vec<Waypoint>> {
-    let lines = count_lines(text)?;
-    let (layout, skipped_lines) = Layout::find(text)?;
-    let body = text.splitn(skipped_lines + 1, '\n').nth(skipped_lines).unwrap_or("");
-    let mut waypoints: Vec<Waypoint> = Vec::with_capacity(lines);
-    for record in reader(body, layout.delimiter).records() {
-        let record = record?;
-        if record.iter().all(str::is_empty) || record[0].starts_with('#') {
-            continue;
-        }
-        let line = || {
-            // The reader's position is before any blank lines that it skipped.
-            let offset = record.position().map_or(0, |position| position.byte() as usize);
-            skipped_lines
-                + text::line_of(body, body.len() - body[offset..].trim_start_matches('\n').len())
-        };
-        let waypoint = layout.waypoint(&record).with_context(|| format!("line {}", line()))?;
-        let is_in_order = waypoints.last().is_none_or(|last| last.time_s <= waypoint.time_s);
-        ensure!(is_in_order, "line {}: time_s goes backwards; sort the rows by time", line());
-        waypoints.push(waypoint);
-    }
-    ensure!(!waypoints.is_empty(), "it has a header but no rows");
-    Ok(waypoints)
-}
-
-/// Those that are not blank. A row takes eight times the memory of its shortest text, as does a cell.
-fn count_lines(text: &str) -> anyhow::Result<usize> {
-    let mut count = 0;
-    for (index, line) in text.split('\n').enumerate().filter(|(_, line)| !line.is_empty()) {
-        count += 1;
-        ensure!(
-            line.len() <= limits::MOTION_LINE_BYTES,
-            "line {} is longer than the limit of {} KiB",
-            index + 1,
-            limits::MOTION_LINE_BYTES >> 10
-        );
-        ensure!(
-            count <= limits::MOTION_FILE_LINES,
-            "it has more than the limit of {} rows; thin them out, as the path between two is straight",
-            limits::MOTION_FILE_LINES
-        );
-    }
-    Ok(count)
-}
-
-fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    csv::ReaderBuilder::new()
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .trim(csv::Trim::All)
-        .from_reader(text.as_bytes())
-}
-
-struct Layout {
-    delimiter: u8,
-    /// Where the columns of [`NAMES`] are.
-    places: [Option<usize>; 3],
-    width: usize,
-}
-
-impl Layout {
-    /// Gives the layout, and the number of lines before the first row.
-    fn find(text: &str) -> anyhow::Result<(Self, usize)> {
-        let lines = text
-            .split('\n')
-            .enumerate()
-            .filter(|(_, line)| !line.trim().is_empty() && !line.starts_with('#'));
-        let splits = lines.take(100).enumerate().flat_map(|(rank, (index, line))| {
-            [b';', b'\t', b','].map(|delimiter| {
-                (
-                    rank,
-                    index,
-                    delimiter,
-                    reader(line, delimiter).records().flatten().next().unwrap_or_default(),
-                )
-            })
-        });
-        for (rank, index, delimiter, cells) in splits {
-            let letters = |cell: &str| {
-                cell.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "")
-            };
-            let places = NAMES
-                .map(|names| cells.iter().position(|cell| names.contains(&letters(cell).as_str())));
-            if let [Some(_), Some(_), _] = places {
-                let unknown = cells
-                    .iter()
-                    .enumerate()
-                    .find(|(place, cell)| !cell.is_empty() && !places.contains(&Some(*place)));
-                if let Some((_, name)) = unknown {
-                    tracing::warn!(
-                        "the motion file's column '{name}' is ignored; the columns used are time_s, angle_deg and snr_db"
-                    );
-                }
-                return Ok((Self { delimiter, places, width: cells.len() }, index + 1));
+impl Route {
+    /// With `goes_round`, azimuths that wrap at ±180° or 360° are joined up.
+    pub fn into_motion(mut self, goes_round: bool) -> Motion {
+        let (mut last, mut turned_deg) = (None::<Waypoint>, 0.0);
+        for waypoint in self.waypoints.iter_mut().filter(|_| goes_round) {
+            let step_deg = last.map_or(0.0, |last| waypoint.angle_deg - last.angle_deg);
+            let is_within_a_turn = |angle_deg: f64| (-180.0..=360.0).contains(&angle_deg);
+            // Two rows a whole turn apart ask for that turn.
+            if (LONGEST_STEP_DEG..360.0).contains(&step_deg.abs())
+                && last.is_some_and(|last| {
+                    is_within_a_turn(last.angle_deg) && is_within_a_turn(waypoint.angle_deg)
+                })
+            {
+                turned_deg -= 360_f64.copysign(step_deg);
             }
-            let bare = Self { delimiter, places: [Some(0), Some(1), Some(2)], width: 3 };
-            if rank == 0 && bare.waypoint(&cells).is_ok() {
-                return Ok((bare, index));
-            }
+            last = Some(*waypoint);
+            waypoint.angle_deg += turned_deg;
         }
-        bail!("it has no header with the columns time_s and angle_deg")
+        match self.elevations_deg.is_empty() {
+            true => Motion::Timeline(self.waypoints.into()),
+            false => Motion::Flight(self.waypoints.into(), self.elevations_deg.into()),
+        }
     }
 
-    fn waypoint(&self, cells: &csv::StringRecord) -> anyhow::Result<Waypoint> {
-        ensure!(
-            cells.iter().skip(self.width).all(str::is_empty),
-            "it has more cells than the header; with decimal commas, put semicolons between the cells"
-        );
-        let value = |column: usize| {
-            let cell = self.places[column]
-                .and_then(|place| cells.get(place))
-                .filter(|cell| !cell.is_empty());
-            let parse = |cell: &str| {
-                let number =
-                    cell.trim_matches('"').replace(',', ".").replace('−', "-").parse().ok();
-                number
-                    .filter(|number: &f64| !number.is_nan())
-                    .ok_or_else(|| anyhow!("'{cell}' is not a number"))
-            };
-            cell.map(parse).transpose()
-        };
-        let (Some(time_s), Some(angle_deg), snr_db) = (value(0)?, value(1)?, value(2)?) else {
+    fn add(&mut self, cells: &Cells, columns: Columns) -> anyhow::Result<()> {
+        let [time_s, angle_deg, snr_db, elevation_deg] = columns.map(|column| cells.number(column));
+        let (Some(time_s), Some(angle_deg), snr_db, elevation_deg) =
+            (time_s?, angle_deg?, snr_db?, elevation_deg?)
+        else {
             bail!("it lacks time_s or angle_deg");
         };
         ensure!(
             time_s.abs() < 1e12 && angle_deg.abs() < 1e9,
             "time_s or angle_deg is out of range"
         );
+        ensure!(elevation_deg.is_none_or(|deg| deg.abs() <= 90.0), "elevation_deg is beyond ±90°");
         ensure!(
             snr_db.is_none_or(|snr_db| snr_db <= limits::MOST_SNR_DB),
             "snr_db is above the limit of {}",
             limits::MOST_SNR_DB
         );
+        ensure!(
+            self.waypoints.last().is_none_or(|last| last.time_s <= time_s),
+            "time_s goes backwards; sort the rows by time"
+        );
         // People write a blockage as -inf.
-        Ok(Waypoint {
-            time_s,
-            angle_deg,
-            snr_db: snr_db.map(|snr_db| snr_db.max(limits::LEAST_SNR_DB)),
-        })
+        let snr_db = snr_db.map(|snr_db| snr_db.max(limits::LEAST_SNR_DB));
+        self.waypoints.push(Waypoint { time_s, angle_deg, snr_db });
+        if columns[3].is_some() {
+            let held_deg = self.elevations_deg.last().copied().unwrap_or(0.0);
+            self.elevations_deg.push(elevation_deg.unwrap_or(held_deg));
+        }
+        Ok(())
     }
+}
+
+pub fn read(path: &Path) -> anyhow::Result<Route> {
+    let text = text::read(path, limits::TABLE_FILE_BYTES)
+        .context("--motion is static:DEG, sine, triangle:RAD_PER_PILOT or a CSV file")?;
+    parse(&text).with_context(|| path.display().to_string())
+}
+
+fn parse(text: &str) -> anyhow::Result<Route> {
+    for heading in table::headings(text)? {
+        let names = heading.names();
+        let columns =
+            NAMES.map(|known| names.iter().position(|name| known.contains(&name.as_str())));
+        let is_header = matches!(columns, [Some(_), Some(_), ..]);
+        let is_row = || {
+            heading
+                .row()
+                .check_width(3)
+                .and_then(|()| Route::default().add(&heading.row(), BARE_COLUMNS))
+                .is_ok()
+        };
+        if !(is_header || heading.is_first && is_row()) {
+            continue;
+        }
+        let mut route =
+            Route { waypoints: Vec::with_capacity(heading.most_rows()), ..Route::default() };
+        if !is_header {
+            heading.read_bare_rows(3, |cells| route.add(&cells, BARE_COLUMNS))?;
+            return Ok(route);
+        }
+        let mut cells = heading.cells.iter().enumerate();
+        if let Some((_, name)) =
+            cells.find(|(place, cell)| !cell.is_empty() && !columns.contains(&Some(*place)))
+        {
+            tracing::warn!(
+                "the motion file's column '{name}' is ignored; the columns used are time_s, angle_deg, elevation_deg and snr_db"
+            );
+        }
+        heading.read_rows(|cells| route.add(&cells, columns))?;
+        return Ok(route);
+    }
+    bail!("it has no header with the columns time_s and angle_deg")
 }
 
 #[cfg(test)]
@@ -176,8 +144,25 @@ mod tests {
             "angle_deg\tsnr_db\ttime_s\n−1.5\t\t0\n20\t3\t0.25\n",
             "\"time_s\", \"angle_deg\", \"snr_db\"\n\"0\",\"-1,5\"\n# turn\n0.25, 20, 3,\n",
             "0,-1.5\n0.25,20,3\n",
+            "# time and angle, as walked\ntime_s,angle_deg,snr_db\n0,-1.5\n0.25,20,3",
+            "# time angle\n0,-1.5\n0.25,20,3",
+            "# time_s angle_deg snr_db\n0 -1.5\n0.25  20 3",
         ] {
-            assert_eq!(parse(text).unwrap(), expected, "{text}");
+            assert_eq!(parse(text).unwrap().waypoints, expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn azimuths_that_wrap_go_the_short_way_and_whole_turns_stay() {
+        for (rows, expected_deg) in [
+            ("0,170\n1,-170\n2,175", [170.0, 190.0, 175.0]),
+            ("0,350\n1,10\n2,200", [350.0, 370.0, 560.0]),
+            ("0,-180\n1,180\n2,480", [-180.0, 180.0, 480.0]),
+        ] {
+            let Motion::Timeline(waypoints) = parse(rows).unwrap().into_motion(true) else {
+                panic!()
+            };
+            assert!(waypoints.iter().map(|waypoint| waypoint.angle_deg).eq(expected_deg), "{rows}");
         }
     }
 

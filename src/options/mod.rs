@@ -7,13 +7,14 @@ pub mod values;
 use std::path::PathBuf;
 
 use beamtrack_iq::{Hints, SampleFormat};
-use beamtrack_tracking::TrackerKind;
 use beamtrack_tracking::model::Path;
+use beamtrack_tracking::{Direction, TrackerKind};
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 
+use crate::files::places::Places;
 use crate::setup::limits;
-use values::{MotionChoice, Spacing, count, within};
+use values::{MotionChoice, Shape, Spacing, Spacings, count, within};
 
 /// What `simulate`, `replay` and `live` share.
 #[derive(Args, Clone, Default)]
@@ -37,8 +38,8 @@ pub struct RunOptions {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Scene")]
 pub struct SceneOptions {
-    /// static:DEG, sine (the paper's), triangle:RAD_PER_PILOT, or a CSV file of time_s,angle_deg and
-    /// optionally snr_db
+    /// static:DEG[,EL], sine (the paper's), triangle:RAD_PER_PILOT, or a CSV file of
+    /// time_s,angle_deg and optionally elevation_deg and snr_db
     #[arg(long, default_value = "sine", value_parser = values::motion, value_hint = ValueHint::FilePath)]
     pub motion: MotionChoice,
     /// The SNR of one element and one pilot; for --pilot any, of one sample
@@ -53,6 +54,9 @@ pub struct SceneOptions {
     /// By how much the pilots come slower than the receiver's clock expects
     #[arg(long, value_name = "PPM", default_value = "0", value_parser = within(-1000.0, 1000.0))]
     pub clock_error_ppm: f64,
+    /// The rms by which the elements' phases stray across the view. The tracker is not told
+    #[arg(long, value_name = "DEG", default_value = "0", value_parser = within(0.0, 180.0))]
+    pub element_error_deg: f64,
     /// The same seed gives the same output
     #[arg(long, value_name = "N", default_value = "1")]
     pub seed: u64,
@@ -116,12 +120,45 @@ pub struct SignalOptions {
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Array")]
 pub struct ArrayOptions {
-    /// The antennas, in a line [default: 16 when simulating, else the channels]
+    /// line, circle, grid:RxC, or a CSV file of x_m,y_m,z_m [default: line, or a recording's own]
+    #[arg(long, value_name = "SHAPE", value_parser = values::shape, value_hint = ValueHint::FilePath)]
+    pub array: Option<Shape>,
+    /// The antennas [default: 16 when simulating, else the channels]
     #[arg(long, value_name = "M", value_parser = count::<usize>(2, limits::ELEMENTS))]
     pub elements: Option<usize>,
-    /// Between neighbours: wavelengths, or a length such as 62mm [default: 0.5]
-    #[arg(long, value_name = "S", value_parser = values::spacing)]
-    pub spacing: Option<Spacing>,
+    /// Between neighbours: wavelengths, or a length such as 62mm; H,V for a grid [default: 0.5]
+    #[arg(long, value_name = "S", value_parser = values::spacings)]
+    pub spacing: Option<Spacings>,
+    /// A circle's radius, in place of its spacing
+    #[arg(long, value_name = "R", value_parser = values::spacing)]
+    pub radius: Option<Spacing>,
+    /// Where the source can be, in degrees; one value fixes it [default: all that the array can tell]
+    #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
+    pub azimuth_range: Option<[f64; 2]>,
+    /// The same upward
+    #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
+    pub elevation_range: Option<[f64; 2]>,
+    /// The positions in a recording's metadata, or in the file of `array`.
+    #[arg(skip)]
+    pub places: Option<Places>,
+}
+
+impl ArrayOptions {
+    /// Whether its size is given in metres, and so depends on the frequency.
+    pub fn has_lengths(&self) -> bool {
+        let sizes =
+            [self.radius, self.spacing.map(|it| it.across), self.spacing.and_then(|it| it.down)];
+        sizes.iter().any(|size| matches!(size, Some(Spacing::Metres(_))))
+            || self.places.as_ref().is_some_and(|places| places.in_metres)
+    }
+
+    /// The number of elements, where the flags alone say it.
+    pub fn stated_elements(&self) -> Option<usize> {
+        match self.array {
+            Some(Shape::Grid { rows, columns }) => Some(rows * columns),
+            _ => self.elements,
+        }
+    }
 }
 
 #[derive(Args, Clone, Default)]
@@ -149,8 +186,8 @@ pub struct ChannelOptions {
     #[arg(long, value_name = "LIST", value_delimiter = ',', action = ArgAction::Set, value_parser = count::<usize>(0, limits::ELEMENTS))]
     pub channels: Option<Vec<usize>>,
     /// The transmitter stands at this angle at first: measure each channel, then track
-    #[arg(long, value_name = "DEG", value_parser = within(-90.0, 90.0))]
-    pub calibrate_at: Option<f64>,
+    #[arg(long, value_name = "DEG[,EL]", value_parser = values::direction, allow_hyphen_values = true)]
+    pub calibrate_at: Option<Direction>,
     /// For how many pilots it stands there [default: 100]
     #[arg(long, value_name = "N", value_parser = count::<u64>(2, limits::PILOTS))]
     pub calibrate_pilots: Option<u64>,

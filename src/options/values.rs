@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use beamtrack_tracking::TrackerKind;
-use beamtrack_tracking::model::{Motion, Path};
+use beamtrack_tracking::model::{Motion, Path, Waypoint};
+use beamtrack_tracking::{Direction, TrackerKind};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use num_complex::Complex64;
 
@@ -94,6 +94,71 @@ pub fn spacing(text: &str) -> Parsed<Spacing> {
     }
 }
 
+/// Between a line's, a circle's or a grid's columns, and between a grid's rows if that differs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Spacings {
+    pub across: Spacing,
+    pub down: Option<Spacing>,
+}
+
+impl From<Spacing> for Spacings {
+    fn from(across: Spacing) -> Self {
+        Self { across, down: None }
+    }
+}
+
+/// `S` or `H,V`. A unit after the second holds for both.
+pub fn spacings(text: &str) -> Parsed<Spacings> {
+    let Some((across, down)) = text.split_once(',') else { return spacing(text).map(Into::into) };
+    let unit = if with_unit(across)?.1.is_empty() { with_unit(down)?.1 } else { "" };
+    let across = spacing(&format!("{across}{unit}"))
+        .map_err(|problem| format!("{problem}; write a decimal with a point"))?;
+    Ok(Spacings { across, down: Some(spacing(down)?) })
+}
+
+/// How the elements are laid out.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    Line,
+    Circle,
+    Grid { rows: usize, columns: usize },
+    File(PathBuf),
+}
+
+pub fn shape(text: &str) -> Parsed<Shape> {
+    let lower = text.trim().to_lowercase();
+    let (name, size) = lower.split_once(':').unwrap_or((&lower, ""));
+    Ok(match (name, size) {
+        ("line", "") => Shape::Line,
+        ("circle", "") => Shape::Circle,
+        ("line" | "circle", _) => return Err("give the number of elements with --elements".into()),
+        ("grid", _) => {
+            let (rows, columns) = size
+                .split_once(['x', '×', '*'])
+                .ok_or("expected grid:ROWSxCOLUMNS, such as grid:4x8")?;
+            let side = count::<usize>(1, crate::setup::limits::ELEMENTS);
+            Shape::Grid { rows: side(rows)?, columns: side(columns)? }
+        }
+        _ => Shape::File(text.into()),
+    })
+}
+
+/// `A:B`, or one angle that stands for both ends.
+pub fn range(text: &str) -> Parsed<[f64; 2]> {
+    let (from, to) = text.split_once(':').unwrap_or((text, text));
+    let end = |end| {
+        number(end)
+            .map_err(|problem| format!("{problem}; expected FROM:TO in degrees, or one angle"))
+    };
+    Ok([end(from)?, end(to)?])
+}
+
+/// `AZ` or `AZ,EL`.
+pub fn direction(text: &str) -> Parsed<Direction> {
+    let (azimuth, elevation) = text.split_once([',', ':']).unwrap_or((text, "0"));
+    Ok(Direction::new(within(-360.0, 360.0)(azimuth)?, within(-90.0, 90.0)(elevation)?))
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum MotionChoice {
     BuiltIn(Motion),
@@ -107,10 +172,21 @@ pub fn motion(text: &str) -> Parsed<MotionChoice> {
         ("static" | "triangle", "") | ("sine", _) => {
             return Err("expected static:DEG, sine or triangle:RAD_PER_PILOT".into());
         }
-        ("static", _) => Motion::Still(within(-90.0, 90.0)(value)?),
+        ("static", _) => still(direction(value)?),
         ("triangle", _) => Motion::Triangle(within(-2.0, 2.0)(value)?),
         _ => return Ok(MotionChoice::File(text.into())),
     }))
+}
+
+fn still(direction: Direction) -> Motion {
+    let (angle_deg, elevation_deg) = (direction.azimuth_deg(), direction.elevation_deg());
+    if elevation_deg == 0.0 {
+        return Motion::Still(angle_deg);
+    }
+    Motion::Flight(
+        [Waypoint { time_s: 0.0, angle_deg, snr_db: None }].into(),
+        [elevation_deg].into(),
+    )
 }
 
 /// `ANGLE:GAIN_DB[:PHASE]`.
@@ -124,7 +200,7 @@ pub fn path(text: &str) -> Parsed<Path> {
         modulus,
         parts.get(2).map_or(0.0, |phase_deg| phase_deg.to_radians()),
     );
-    Ok(Path { angle_deg: check_range(angle_deg, -90.0, 90.0)?, relative_gain })
+    Ok(Path { angle_deg: check_range(angle_deg, -360.0, 360.0)?, relative_gain })
 }
 
 pub fn tracker_named(name: &str) -> Option<TrackerKind> {

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, ensure};
 use beamtrack_blocks::{Calibration, ChannelError, Pilot};
-use beamtrack_tracking::Rig;
+use beamtrack_tracking::{Array, Direction, Rig};
 use tracing::{info, warn};
 
 use super::{Origin, Setup, limits};
@@ -29,7 +29,7 @@ pub fn resolve(
     options: &mut ChannelOptions,
     origin: &mut Origin,
     run: &RunOptions,
-    (rig, pilot, beams): (&Rig, &Pilot, usize),
+    (array, pilot, beams): (&Array, &Pilot, usize),
 ) -> anyhow::Result<()> {
     let Some(channels) = origin.channels else { return Ok(()) };
     if let Some(path) = &options.calibration {
@@ -40,13 +40,22 @@ pub fn resolve(
             file.channels.clear();
         }
         select(file, &channel_numbers(options, channels))?;
-        adapt(file, run, rig, channels)?;
+        adapt(file, run, &array.rig(), channels)?;
     }
     origin
         .calibration
         .take_if(|file| file.channels.is_empty() && file.element_phase_offsets_deg.is_empty());
-    if let Some(angle_deg) = options.calibrate_at {
-        require!(angle_deg.abs() <= 90.0, "--calibrate-at must be within ±90°");
+    if let Some(direction) = &mut options.calibrate_at {
+        if array.plain_line().is_some() {
+            require!(
+                direction.azimuth_deg().abs() <= 90.0,
+                "on a line, --calibrate-at must be within ±90°"
+            );
+        }
+        if array.line().is_some() && direction.elevation_deg() != 0.0 {
+            // All that a line hears of it, and all that a recording of a line can hold.
+            *direction = Direction::level(direction.sine().asin().to_degrees());
+        }
         require!(
             channels > 1,
             "--calibrate-at compares channels, and there is one; put the shifters' offsets in a --calibration file"
@@ -143,7 +152,7 @@ fn adapt(
 
 pub fn stage(setup: &Setup) -> Option<Calibration> {
     let (options, signal) = (&setup.calibration, &setup.options.signal);
-    let Some(angle_deg) = options.calibrate_at else {
+    let Some(direction) = options.calibrate_at else {
         let file = setup.origin.calibration.as_ref().filter(|file| !file.channels.is_empty())?;
         return Some(Calibration::Known(file.channels.clone()));
     };
@@ -156,6 +165,10 @@ pub fn stage(setup: &Setup) -> Option<Calibration> {
         .collect();
     file.measured_channels = channel_numbers(options, setup.channels);
     let path = options.save_calibration.clone();
+    let elevation = match direction.elevation_deg() {
+        0.0 => String::new(),
+        elevation_deg => format!(", {elevation_deg}° up"),
+    };
     let on_done = move |channels: &[ChannelError]| {
         let describe = |(index, error): (&usize, &ChannelError)| match error.unused {
             true => format!("\n  channel {index}: left out"),
@@ -165,14 +178,15 @@ pub fn stage(setup: &Setup) -> Option<Calibration> {
             ),
         };
         info!(
-            "calibrated at {angle_deg}°{}",
+            "calibrated at {}°{elevation}{}",
+            direction.azimuth_deg(),
             file.measured_channels.iter().zip(channels).take(16).map(describe).collect::<String>()
         );
         file.channels = channels.to_vec();
         path.map_or(Ok(()), |path| file.write(&path))
     };
-    Some(Calibration::Measure {
-        angle_deg,
+    Some(Calibration::MeasureToward {
+        direction,
         pilots: options.calibrate_pilots.unwrap_or(DEFAULT_PILOTS),
         on_done: Box::new(on_done),
     })

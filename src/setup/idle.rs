@@ -12,7 +12,6 @@ use tracing::{info, warn};
 
 use super::Setup;
 use super::outputs::Targets;
-use crate::options::values::Spacing;
 use crate::options::{DetectorOptions, PathGain};
 
 /// A flag without its dashes, the runs in which it is idle, and the reason.
@@ -106,7 +105,7 @@ const OF_FACTS: &[Rule<Setup>] = &[(
             || output.beam_out.as_ref().is_some_and(|target| IqWriter::paths(target).len() > 1)
             || run.calibration.save_calibration.is_some();
         let is_shown = output.plot.is_some() || output.ui.is_some();
-        let is_used = matches!(run.options.array.spacing, Some(Spacing::Metres(_)))
+        let is_used = run.options.array.has_lengths()
             || run.origin.is_live
             || run.origin.calibration.is_some();
         !(is_kept || is_shown || is_used)

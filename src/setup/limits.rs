@@ -1,7 +1,7 @@
 //! The most that a run can ask for. `docs/limits.md` lists them.
 
 use beamtrack_blocks::Pilot;
-use beamtrack_tracking::{Rig, TrackerKind};
+use beamtrack_tracking::{Array, TrackerKind};
 
 use super::Origin;
 use crate::options::{RunOptions, StepRule};
@@ -24,13 +24,14 @@ pub const SETTLE_S: f64 = 10.0;
 pub const BATCH_SAMPLES: u64 = 1 << 20;
 pub const LEAST_SNR_DB: f64 = -200.0;
 pub const MOST_SNR_DB: f64 = 120.0;
-pub const MOTION_FILE_BYTES: u64 = 64 << 20;
-pub const MOTION_FILE_LINES: usize = 1 << 23;
-pub const MOTION_LINE_BYTES: usize = 64 << 10;
+pub const TABLE_FILE_BYTES: u64 = 64 << 20;
+pub const TABLE_LINES: usize = 1 << 23;
+pub const TABLE_LINE_BYTES: usize = 64 << 10;
 pub const TOML_FILE_BYTES: u64 = 1 << 20;
 
 /// Products that set a run's memory.
 const BEAM_ELEMENTS: u64 = 1 << 20;
+const BEAM_DIRECTIONS: u64 = 1 << 23;
 pub const BEAM_DELAYS: u64 = 1 << 17;
 /// Those of the random probes that `compressed-sensing` has on their way or remembers.
 const PROBE_PHASES: u64 = 1 << 23;
@@ -58,10 +59,17 @@ pub fn check_product(what: &str, factors: [usize; 2], most: u64) -> anyhow::Resu
 pub fn check_memory(
     options: &RunOptions,
     pilot: &Pilot,
-    (data_rig, channels): (&Rig, usize),
+    (array, data_array, channels): (&Array, &Array, usize),
 ) -> anyhow::Result<()> {
-    let (beams, elements) = (options.detector.beams.unwrap_or(1), data_rig.elements());
+    let (beams, elements) = (options.detector.beams.unwrap_or(1), data_array.elements());
     check_product("--beams × --elements", [beams, elements], BEAM_ELEMENTS)?;
+    if array.line().is_none() {
+        check_product(
+            "--beams × the directions that a search tries",
+            [beams, array.search_len().max(1024)],
+            BEAM_DIRECTIONS,
+        )?;
+    }
     check_product("--pilot-period × the channels", [pilot.period, channels], HELD_SAMPLES)?;
     let batch_samples = options.runtime.batch.unwrap_or(1);
     check_product("--batch × the channels", [batch_samples, channels], BATCH_SAMPLES)?;

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use beamtrack_tracking::{Bearing, Estimate, Miss, Observation, Rig, Steering, Tracker};
+use beamtrack_tracking::{Array, Bearing, Estimate, Miss, Observation, Rig, Steering, Tracker};
 use num_complex::Complex64;
 
 /// A tracker takes the path gain for that of element 0. This one is for a gain that is known at the
@@ -17,6 +17,11 @@ impl Mirrored {
     pub fn new(inner: Box<dyn Tracker>, rig: Rig) -> Self {
         Self { inner, rig, values: Vec::with_capacity(rig.chains()) }
     }
+}
+
+/// A line without ranges, seen from the other end.
+pub fn array(line: &Array) -> Array {
+    line.with_live_elements(|element| line.is_alive(line.elements() - 1 - element))
 }
 
 /// The same beam, seen from the other end.
@@ -50,6 +55,10 @@ impl Tracker for Mirrored {
 
     fn miss(&mut self, why: Miss, slots: u64) {
         self.inner.miss(why, slots);
+    }
+
+    fn use_array(&mut self, line: &Array) {
+        self.inner.use_array(&array(line));
     }
 
     fn estimate(&self) -> Estimate {

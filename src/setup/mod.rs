@@ -2,11 +2,13 @@
 //! assumed.
 
 mod calibration;
+mod geometry;
 pub mod idle;
 pub mod limits;
 mod mirrored;
 pub mod outputs;
 pub mod pilot;
+mod recorded_array;
 mod rig;
 pub mod source;
 mod tracking;
@@ -14,7 +16,7 @@ mod tracking;
 use std::path::PathBuf;
 
 use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading};
-use beamtrack_tracking::{Rig, TrackerConfig};
+use beamtrack_tracking::{Array, Rig, TrackerConfig};
 
 use crate::files::calibration::CalibrationFile;
 use crate::options::{ChannelOptions, RunOptions, Threads};
@@ -26,6 +28,9 @@ pub use tracking::KnownGain;
 pub struct Origin {
     /// `None` for the simulator, which has whatever the rig needs.
     pub channels: Option<usize>,
+    /// The source's channels, if known, and those that `--channels` takes of them.
+    pub offered_channels: Option<usize>,
+    pub chosen_channels: Option<Vec<usize>>,
     /// Whether it happens now, so that weights can change it.
     pub is_live: bool,
     /// Whether it says which beams were in force.
@@ -64,6 +69,10 @@ pub struct Setup {
     pub origin: Origin,
     /// What the source delivers.
     pub channels: usize,
+    /// The array that tracks, and the one that carries data.
+    pub array: Array,
+    pub data_array: Array,
+    /// Their chains and shifters.
     pub rig: Rig,
     pub data_rig: Rig,
     pub pilot: Pilot,
@@ -97,19 +106,27 @@ impl Setup {
             .files
             .extend(options.detector.pilot_file.iter().chain(&calibration.calibration).cloned());
         let beams = options.detector.beams.unwrap_or(1);
-        let (rig, data_rig) = rig::resolve(&mut options, &origin)?;
+        let (array, data_array) = rig::resolve(&mut options, &mut origin)?;
+        let (rig, data_rig) = (array.rig(), data_array.rig());
         let channels = origin.channels.unwrap_or(rig.chains());
         let shifter_timing = rig::shifter_timing(&mut options, &origin, (&rig, &pilot, beams))?;
-        limits::check_memory(&options, &pilot, (&data_rig, channels))?;
+        limits::check_memory(&options, &pilot, (&array, &data_array, channels))?;
         limits::check_length(&options, &pilot, &origin)?;
         let (tracker_config, is_mirrored) =
-            tracking::resolve(&mut options.tracking, (rig, data_rig), &pilot, &origin)?;
-        calibration::resolve(&mut calibration, &mut origin, &options, (&data_rig, &pilot, beams))?;
+            tracking::resolve(&mut options.tracking, (&array, data_rig), &pilot, &origin)?;
+        calibration::resolve(
+            &mut calibration,
+            &mut origin,
+            &options,
+            (&data_array, &pilot, beams),
+        )?;
         Ok(Self {
             options,
             calibration,
             origin,
             channels,
+            array,
+            data_array,
             rig,
             data_rig,
             pilot,
@@ -134,13 +151,21 @@ impl Setup {
     pub fn pipeline(&self, source: Source) -> Pipeline {
         let RunOptions { signal, tracking, runtime, .. } = &self.options;
         let mut pipeline =
-            Pipeline::new(source, self.rig, self.pilot.clone(), signal.rate.unwrap_or(1.0));
+            Pipeline::on(source, &self.array, self.pilot.clone(), signal.rate.unwrap_or(1.0));
+        let mirrored_array = self.is_mirrored.then(|| mirrored::array(&self.array));
         let tracker = |beam: usize| {
             let mut config = self.tracker_config;
             config.seed = beam as u64;
-            let tracker = tracking.tracker.unwrap_or_default().build(&config);
-            if self.is_mirrored { Box::new(Mirrored::new(tracker, self.rig)) } else { tracker }
+            let kind = tracking.tracker.unwrap_or_default();
+            let build = |array| {
+                kind.build_for(array, &config).expect("the tracker was checked against the array")
+            };
+            match &mirrored_array {
+                Some(mirrored) => Box::new(Mirrored::new(build(mirrored), self.rig)),
+                None => build(&self.array),
+            }
         };
+        pipeline.data_array = Some(self.data_array.clone());
         pipeline.data_rig = self.data_rig;
         pipeline.trackers = (0..self.beams).map(tracker).collect();
         pipeline.path_gain_is_known = self.tracker_config.path_gain.is_some();

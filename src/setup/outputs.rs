@@ -178,14 +178,20 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
             );
         }
         let format = if is_json { TrackFormat::JsonLines } else { TrackFormat::Csv };
-        pipeline.observers.push(Box::new(TrackWriter::new(
+        let writer = TrackWriter::new(
             name,
             out,
             format,
             setup.data_rig,
             signal.rate,
             setup.origin.has_truth,
-        )));
+        );
+        let has_elevation = setup.array.view().tracks_elevation();
+        pipeline.observers.push(Box::new(if has_elevation {
+            writer.with_elevation()
+        } else {
+            writer
+        }));
     }
     Ok(())
 }

@@ -2,26 +2,18 @@
 
 use beamtrack_blocks::{Pilot, ShifterTiming};
 use beamtrack_radio::ShifterLink;
-use beamtrack_tracking::{Rig, RigError};
-use tracing::{info, warn};
+use beamtrack_tracking::{Array, Rig};
 
-use super::{Origin, limits};
+use super::{Origin, geometry, limits};
 use crate::options::RunOptions;
-use crate::options::values::Spacing;
 use crate::usage::{require, usage};
 
-const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 const DEFAULT_SETTLE_S: f64 = 0.05;
 
-/// Gives the rig that tracks, and the array that carries data.
-pub fn resolve(options: &mut RunOptions, origin: &Origin) -> anyhow::Result<(Rig, Rig)> {
+/// Gives the array that tracks, and the one that carries data.
+pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<(Array, Array)> {
     let RunOptions { array, shifters, tracking, output, signal, .. } = options;
-    require!(
-        origin.channels != Some(1) || array.elements.is_some(),
-        "there is one channel, and a bearing needs two or more: give one file or --device for each channel, --interleaved N \
-         for a raw file that holds several, or --elements and --weights for a radio behind phase shifters"
-    );
-    let elements = *array.elements.get_or_insert(origin.channels.unwrap_or(16));
+    let elements = geometry::count_elements(array, origin)?;
     let tracked = tracking.track_elements.unwrap_or(elements);
     require!(
         tracked <= elements,
@@ -54,51 +46,23 @@ pub fn resolve(options: &mut RunOptions, origin: &Origin) -> anyhow::Result<(Rig
         }
     }
 
-    let spacing = match (array.spacing, signal.freq) {
-        (Some(Spacing::Wavelengths(wavelengths)), _) => wavelengths,
-        (Some(Spacing::Metres(metres)), Some(frequency_hz)) => {
-            metres * frequency_hz / SPEED_OF_LIGHT_M_PER_S
-        }
-        (Some(Spacing::Metres(_)), None) => {
-            return Err(usage!("the spacing is a length, so the frequency is needed; give --freq"));
-        }
-        (None, _) => 0.5,
-    };
-    match (array.spacing, origin.channels) {
-        (None, None) => array.spacing = Some(Spacing::Wavelengths(spacing)),
-        (None, Some(_)) => info!("assuming a spacing of half a wavelength (--spacing)"),
-        (Some(Spacing::Metres(metres)), _) => {
-            let frequency_hz = signal.freq.unwrap_or_default();
-            require!(
-                (0.001..=1000.0).contains(&spacing),
-                "a --spacing of {metres} m at a --freq of {frequency_hz} Hz is {spacing:.1e} wavelengths; check both units"
-            );
-        }
-        _ => {}
-    }
+    let layout = geometry::layout(array, elements, signal.freq, origin)?;
     shifters.phase_bits =
         shifters.phase_bits.or_else(|| ShifterLink::native_phase_bits(output.weights.as_deref()?));
-    let build = |elements, chains| {
-        Rig::new(elements, chains, spacing)
-            .and_then(|rig| rig.with_phase_bits(shifters.phase_bits))
-            .map_err(|error| {
-                let flag = match error {
-                    RigError::Chains { .. } => "--chains",
-                    RigError::Spacing(_) => "--spacing",
-                    RigError::PhaseBits(_) => "--phase-bits",
-                    _ => "--elements",
-                };
-                usage!("{flag}: {error}")
-            })
-    };
-    let rig = build(tracked, chains)?;
-    if spacing > 0.505 {
-        let limit_deg = rig.unambiguous_sine().asin().to_degrees();
-        warn!(
-            "a spacing of {spacing:.3} wavelengths makes angles ambiguous: a source beyond ±{limit_deg:.1}° looks like one within"
-        );
+    let tracking_array =
+        geometry::array(layout.first(tracked), (chains, shifters.phase_bits), array)?;
+    geometry::describe_view(&tracking_array);
+    if tracked == elements {
+        return Ok((tracking_array.clone(), tracking_array));
     }
-    Ok((rig, if tracked == elements { rig } else { build(elements, 1)? }))
+    let data_array = geometry::array(layout, (1, shifters.phase_bits), array)?;
+    require!(
+        tracking_array.view().to_string() == data_array.view().to_string(),
+        "the first {tracked} elements see {}, and all of them {}; raise --track-elements, or give ranges that suit both",
+        tracking_array.view(),
+        data_array.view()
+    );
+    Ok((tracking_array, data_array))
 }
 
 pub fn shifter_timing(

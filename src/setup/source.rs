@@ -2,17 +2,19 @@
 
 use anyhow::Context;
 use beamtrack_blocks::{Scene, Stream};
-use beamtrack_iq::{Description, Recording};
+use beamtrack_iq::Recording;
 use beamtrack_radio::{RadioSettings, Receiver};
 use beamtrack_tracking::model::{Channel, Motion};
-use tracing::{info, warn};
+use tracing::warn;
 
+use super::recorded_array::{self, Frame};
 use super::{KnownGain, Origin, Setup, calibration};
 use crate::files::extension::Extension;
 use crate::files::motion;
-use crate::options::values::{MotionChoice, Spacing};
+use crate::options::values::{MotionChoice, Shape};
 use crate::options::{
-    ChannelOptions, FileOptions, RadioOptions, RunOptions, SceneOptions, SignalOptions,
+    ArrayOptions, ChannelOptions, FileOptions, RadioOptions, RunOptions, SceneOptions,
+    SignalOptions,
 };
 use crate::usage::{require, usage};
 
@@ -35,14 +37,15 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
         MotionChoice::BuiltIn(motion) => motion.clone(),
         MotionChoice::File(path) => {
             origin.files.push(path.clone());
-            Motion::Timeline(motion::read(path)?.into())
+            let is_line = run.array.array.as_ref().is_none_or(|shape| *shape == Shape::Line);
+            motion::read(path)?.into_motion(!is_line)
         }
     };
     let pilot = super::pilot::resolve(&mut run.detector, Some(rate_hz), true)?;
     let (slot_s, beams) = (pilot.period as f64 / rate_hz, run.detector.beams.unwrap_or(1) as u64);
     run.tracking.kalman_speed.get_or_insert(top_speed_rad(&motion, slot_s * beams as f64));
     let usual_pilots = match &motion {
-        Motion::Timeline(waypoints)
+        Motion::Timeline(waypoints) | Motion::Flight(waypoints, _)
             if waypoints.last().is_some_and(|last| last.time_s >= slot_s) =>
         {
             waypoints.last().map_or(0, |last| (last.time_s / slot_s).round() as u64)
@@ -57,7 +60,20 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     scene.carrier_offset = options.carrier_offset / rate_hz;
     scene.clock_error_ppm = options.clock_error_ppm;
     scene.seed = options.seed;
-    Ok((Setup::with_pilot(run, pilot, ChannelOptions::default(), origin)?, scene))
+    scene.element_error_deg = options.element_error_deg;
+    let setup = Setup::with_pilot(run, pilot, ChannelOptions::default(), origin)?;
+    if setup.array.plain_line().is_some() {
+        let still_deg = if let Motion::Still(angle_deg) = scene.motion { angle_deg } else { 0.0 };
+        require!(still_deg.abs() <= 90.0, "--motion: on a line, the angle must be from -90 to 90");
+        let is_ahead = scene.paths.iter().all(|path| path.angle_deg.abs() <= 90.0);
+        require!(is_ahead, "--path: on a line, the angle must be from -90 to 90");
+    }
+    Ok((setup, scene))
+}
+
+/// How many elements a simulation with these options has.
+pub fn simulated_elements(options: &ArrayOptions) -> anyhow::Result<usize> {
+    super::geometry::count_elements(&mut options.clone(), &mut Origin::default())
 }
 
 /// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.
@@ -66,7 +82,7 @@ fn top_speed_rad(motion: &Motion, pilot_interval_s: f64) -> f64 {
     let speed = match motion {
         Motion::Sine => FRAC_PI_3 * TAU / 1000.0,
         Motion::Triangle(rad_per_pilot) => rad_per_pilot.abs(),
-        Motion::Timeline(waypoints) => {
+        Motion::Timeline(waypoints) | Motion::Flight(waypoints, _) => {
             let legs = waypoints
                 .iter()
                 .zip(&waypoints[1..])
@@ -99,10 +115,6 @@ pub fn recorded(
     extension.fill(&mut run, &mut calibration).with_context(name)?;
     run.signal.rate = run.signal.rate.or(description.rate_hz);
     run.signal.freq = run.signal.freq.or(description.frequency_hz);
-    if run.array.spacing.is_none() {
-        run.array.spacing =
-            recorded_spacing(&description, &extension, calibration.channels.as_deref())?;
-    }
     if let Some(recorded) = &mut extension.calibration {
         recorded.measured_channels = (0..recorded.channels.len()).collect();
         if calibration.channels.is_some() {
@@ -115,7 +127,15 @@ pub fn recorded(
             "--channels names channel {missing}, but the input has only 0 to {last}"
         ));
     }
-    let stream = Stream::from_recording(recording, calibration.channels.clone())?;
+    let chosen = calibration.channels.as_deref();
+    let mut path_gain = extension.known_gain(last, chosen);
+    let mut stream = Stream::from_recording(recording, calibration.channels.clone())?;
+    let frame = recorded_array::fill(&mut run, (&description, &extension), chosen)?;
+    if let Frame::Recorded { keeps_origin } = frame {
+        stream = stream.in_recorded_axes();
+        path_gain =
+            path_gain.map(|known| KnownGain { element: keeps_origin.then_some(0), ..known });
+    }
     let origin = Origin {
         channels: Some(stream.channels()),
         is_live: description.live,
@@ -124,7 +144,9 @@ pub fn recorded(
         has_truth: extension.simulated,
         real_valued: description.real_valued || extension.real_valued,
         separate_devices: extension.separate_devices,
-        path_gain: extension.known_gain(last, calibration.channels.as_deref()),
+        path_gain,
+        offered_channels: Some(description.channels),
+        chosen_channels: calibration.channels.clone(),
         was_calibrated: extension.calibration.is_some() || extension.calibrate_at_deg.is_some(),
         spectrum_was_inverted: extension.inversion_undone || calibration.inverted_spectrum,
         calibration: extension.calibration,
@@ -147,49 +169,6 @@ fn wired(stream: Stream, options: &ChannelOptions, origin: &Origin) -> Stream {
         .of_separate_devices(origin.separate_devices)
         .with_inverted_spectrum(options.inverted_spectrum)
         .with_channel_numbers(options.channels.clone().unwrap_or_default())
-}
-
-/// The spacing in the metadata, which grows if only every nth channel is chosen.
-fn recorded_spacing(
-    description: &Description,
-    extension: &Extension,
-    chosen: Option<&[usize]>,
-) -> anyhow::Result<Option<Spacing>> {
-    if let (Some(problem), None) = (&description.geometry_problem, extension.spacing_wavelengths) {
-        return Err(usage!(
-            "{problem}; beamtrack needs a uniform linear array: choose channels that form one with --channels, and give --spacing"
-        ));
-    }
-    let spacing = (extension.spacing_m.map(Spacing::Metres))
-        .or(extension.spacing_wavelengths.map(Spacing::Wavelengths))
-        .or(description.spacing_m.map(Spacing::Metres));
-    let mut sorted = chosen.unwrap_or_default().to_vec();
-    sorted.sort_unstable();
-    let mut strides = sorted.iter().zip(sorted.iter().skip(1)).map(|(low, high)| high - low);
-    let stride = strides.next().unwrap_or(1);
-    let Some(spacing) = spacing else {
-        if stride > 1 || strides.any(|other| other > 1) {
-            warn!(
-                "the chosen --channels are not neighbours; if their antennas are not either, give their --spacing"
-            );
-        }
-        return Ok(None);
-    };
-    if strides.any(|other| other != stride) {
-        warn!(
-            "the chosen --channels are not evenly spaced in the recorded array, so the angles may be wrong"
-        );
-        return Ok(Some(spacing));
-    }
-    if stride > 1 {
-        info!(
-            "the chosen --channels lie {stride} elements apart, so the spacing is {stride} times the recording's"
-        );
-    }
-    Ok(Some(match spacing {
-        Spacing::Wavelengths(wavelengths) => Spacing::Wavelengths(wavelengths * stride as f64),
-        Spacing::Metres(metres) => Spacing::Metres(metres * stride as f64),
-    }))
 }
 
 fn check_channels(options: &ChannelOptions) -> anyhow::Result<()> {
@@ -232,7 +211,10 @@ pub fn live(
     if radio.device.len() > 1 {
         calibration::check_separate_devices(&calibration)?;
     }
-    let channel_count = run.array.elements.filter(|_| radio.device.len() == 1);
+    if let (Some(Shape::File(path)), None) = (&run.array.array, run.array.elements) {
+        run.array.elements = Some(crate::files::places::read(path)?.points.len());
+    }
+    let channel_count = run.array.stated_elements().filter(|_| radio.device.len() == 1);
     let settings = RadioSettings {
         channels: calibration.channels.clone(),
         channel_count,

@@ -1,7 +1,7 @@
 //! What the tracker is told.
 
 use beamtrack_blocks::{Pilot, Waveform};
-use beamtrack_tracking::{Rig, Step, TrackerConfig, TrackerKind};
+use beamtrack_tracking::{Array, Rig, Step, TrackerConfig, TrackerKind};
 use num_complex::Complex64;
 use tracing::{info, warn};
 
@@ -30,12 +30,16 @@ impl KnownGain {
 /// Also says whether the path gain in it is that of the last element.
 pub fn resolve(
     options: &mut TrackingOptions,
-    (rig, data_rig): (Rig, Rig),
+    (array, data_rig): (&Array, Rig),
     pilot: &Pilot,
     origin: &Origin,
 ) -> anyhow::Result<(TrackerConfig, bool)> {
-    let kind = options.tracker.unwrap_or_default();
+    let (kind, rig) = (options.tracker.unwrap_or_default(), array.rig());
     let (name, is_asked) = (kind.name(), options.path_gain == Some(PathGain::Known));
+    require!(
+        kind == TrackerKind::Adaptive || array.plain_line().is_some(),
+        "{name} is the paper's, and follows only a uniform line without --azimuth-range or --elevation-range; choose --tracker adaptive"
+    );
     let mut config = TrackerConfig::new(rig);
     if options.step == Some(StepRule::Diminishing) {
         config.step = Step::Diminishing;
@@ -58,6 +62,10 @@ pub fn resolve(
             rig.is_digital(),
             "--pilot any has no phase, so behind shifters the path gain cannot be known; use a zc or tone pilot, or --tracker adaptive with --path-gain unknown"
         );
+        if array.line().is_none() {
+            info!("--pilot any has no path gain to know, so {name} does without");
+            return Ok((config, false));
+        }
         info!(
             "--pilot any has no path gain to know, so {name} gets each observation relative to element 0"
         );
@@ -78,7 +86,9 @@ pub fn resolve(
         config.path_gain = Some(Complex64::ONE);
         return Ok((config, false));
     };
-    let at_last = known.at(rig.elements() - 1).filter(|_| rig.elements() == data_rig.elements());
+    let at_last = known
+        .at(rig.elements() - 1)
+        .filter(|_| rig.elements() == data_rig.elements() && array.plain_line().is_some());
     config.path_gain = known.at(0).or(at_last);
     if config.path_gain.is_none() {
         let problem = "nothing gives the path gain for these --channels, as the recorded one is not that of an end of the array";

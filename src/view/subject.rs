@@ -5,7 +5,7 @@ use std::path::Path;
 use beamtrack_blocks::Waveform;
 use beamtrack_tracking::model::Motion;
 
-use crate::options::values::MotionChoice;
+use crate::options::values::{MotionChoice, Shape};
 use crate::options::{FileOptions, RadioOptions, SceneOptions};
 use crate::setup::Setup;
 
@@ -28,6 +28,9 @@ impl Subject {
         let motion = match &scene.motion {
             MotionChoice::File(path) => file_name(path),
             MotionChoice::BuiltIn(Motion::Still(angle_deg)) => format!("static at {angle_deg}°"),
+            MotionChoice::BuiltIn(Motion::Flight(waypoints, elevations_deg)) => {
+                format!("static at {}°, {}° up", waypoints[0].angle_deg, elevations_deg[0])
+            }
             MotionChoice::BuiltIn(Motion::Triangle(_)) => "triangle motion".into(),
             MotionChoice::BuiltIn(_) => "sine motion".into(),
         };
@@ -86,11 +89,16 @@ fn details(setup: &Setup) -> String {
         _ => "any signal",
     };
     let parts = [
-        Some(format!(
-            "{} elements, {} λ apart",
-            rig.elements(),
-            rounded(rig.spacing_wavelengths())
-        )),
+        Some(match (setup.data_array.line(), &setup.options.array.array) {
+            (Some(_), _) => format!(
+                "{} elements, {} λ apart",
+                rig.elements(),
+                rounded(rig.spacing_wavelengths())
+            ),
+            (_, Some(Shape::Circle)) => format!("a circle of {}", rig.elements()),
+            (_, Some(Shape::Grid { rows, columns })) => format!("a grid of {rows} × {columns}"),
+            _ => format!("{} elements", rig.elements()),
+        }),
         Some(if chains == 1 { "1 chain".into() } else { format!("{chains} chains") }),
         Some(format!("{} tracker", setup.options.tracking.tracker.unwrap_or_default().name())),
         Some(pilot.into()),

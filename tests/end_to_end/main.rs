@@ -5,6 +5,7 @@ mod rig;
 mod support;
 
 mod adaptive;
+mod arrays;
 mod calibration;
 mod chosen_channels;
 mod detector;
@@ -19,6 +20,7 @@ mod outputs;
 mod outside_tools;
 mod paper;
 mod phaser;
+mod real_arrays;
 mod recording;
 mod refusals;
 mod released;

@@ -85,7 +85,15 @@ fn run_example(folder: &Folder, arguments: &str) {
         return;
     }
     let flowgraph = folder.run(&format!("{arguments} --print-flowgraph")).succeeded().stdout;
-    if flowgraph.contains("[radio]") {
+    if flowgraph.contains("kraken://") {
+        let scene = "--array circle --elements 5 --radius 200mm --freq 433M --elevation-range 0";
+        let signal = "--pilot any --pilot-period 16384 --pilots 12 --motion static:130";
+        folder.run(&format!("generate -o circle {scene} {signal}")).succeeded();
+        let stand_in = flowgraph.replace("kraken://127.0.0.1", "circle.sigmf-meta");
+        let lines = stand_in.lines().filter(|line| !line.starts_with("ui = "));
+        folder.write("stand-in.toml", lines.collect::<Vec<_>>().join("\n"));
+        folder.track("run stand-in.toml").without_warning().follows(|_| 130.0, 0.8, 0.5);
+    } else if flowgraph.contains("[radio]") {
         run_on_virtual_radio(folder, &flowgraph);
     } else if flowgraph.contains("\nui = ") {
         let mut child = folder

@@ -136,8 +136,8 @@ fn the_first_format_version_opens_and_a_newer_one_is_refused() {
     folder.write("copy.sigmf-data", fixture("data"));
     let run = with_meta(&meta).succeeded().follows(|_| 20.0, 0.6, 1.0);
     assert!(run.figure("rms_error_deg") < 1.0 && run.rows()[0].get("phase_deg_7").is_some());
-    with_meta(&meta.replace("format_version\": 1", "format_version\": 2"))
-        .ended(1, &["version 2", "upgrade"]);
+    with_meta(&meta.replace("format_version\": 1", "format_version\": 3"))
+        .ended(1, &["version 3", "upgrade"]);
     with_meta(&meta.replace("\"1.0.0\"", "\"3.1.0\"")).ended(1, &["version 3", "upgrade"]);
     with_meta(&meta.replace("pilot_period\": 64", "pilot_period\": -1"))
         .ended(1, &["beamtrack:pilot_period"]);

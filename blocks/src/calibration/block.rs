@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Instant;
 
 use anyhow::ensure;
-use beamtrack_tracking::Rig;
+use beamtrack_tracking::{Array, Direction};
 
 use super::aligner::Aligner;
 use super::measure::measure;
@@ -36,9 +36,9 @@ pub(crate) struct Calibrator {
 
 struct Measurement {
     pilot: Pilot,
-    rig: Rig,
+    array: Array,
     inputs: Inputs,
-    angle_deg: f64,
+    direction: Direction,
     /// How long the transmitter stands still.
     samples: i64,
     /// From when. With real shifters, that is once they point at it.
@@ -49,34 +49,36 @@ struct Measurement {
 impl Measurement {
     /// Where to stop collecting, having begun at `first`.
     fn end(&self, first: i64) -> Option<i64> {
-        let most = (MEASURED_SAMPLES / self.rig.chains()).max(LEAST_PILOTS * self.pilot.period);
+        let most = (MEASURED_SAMPLES / self.array.chains()).max(LEAST_PILOTS * self.pilot.period);
         self.start
             .map(|start| start.saturating_add(self.samples).min(first.max(start) + most as i64))
     }
 }
 
 impl Calibrator {
-    /// `rig` has a chain for each channel.
+    /// `array` has a chain for each channel.
     pub fn new(
         calibration: Calibration,
-        (rig, pilot): (Rig, &Pilot),
+        (array, pilot): (Array, &Pilot),
         inputs: Inputs,
         input: Input<SampleBatch>,
         output: Output<SampleBatch>,
     ) -> Self {
+        let (channels, direction) = (array.chains(), calibration.direction().unwrap_or_default());
         let (errors, measurement) = match calibration {
             Calibration::Known(errors) => (errors, None),
-            Calibration::Measure { angle_deg, pilots, on_done } => {
+            Calibration::Measure { pilots, on_done, .. }
+            | Calibration::MeasureToward { pilots, on_done, .. } => {
                 let samples =
                     i64::try_from(pilots.saturating_mul(pilot.period as u64)).unwrap_or(i64::MAX);
-                let start = rig.is_digital().then_some(0);
+                let start = array.rig().is_digital().then_some(0);
                 (
                     Vec::new(),
                     Some(Measurement {
                         pilot: pilot.clone(),
-                        rig,
+                        array,
                         inputs,
-                        angle_deg,
+                        direction,
                         samples,
                         start,
                         on_done,
@@ -87,7 +89,7 @@ impl Calibrator {
         let mut calibrator = Self {
             measurement,
             aligner: Aligner::new(&[]),
-            held: History::new(rig.chains(), 0),
+            held: History::new(channels, 0),
             marks: VecDeque::with_capacity(2 * BATCH_ENTRIES),
             is_exact: true,
             left_source: Instant::now(),
@@ -147,12 +149,12 @@ impl Calibrator {
         let Some(measurement) = self.measurement.take() else { return Ok(Work::Progress) };
         let first = self.held.start();
         let end = measurement.end(first).unwrap_or(first).min(self.held.end());
-        let Measurement { pilot, rig, inputs, angle_deg, samples, start, on_done } = measurement;
+        let Measurement { pilot, array, inputs, direction, samples, start, on_done } = measurement;
         ensure!(
             end - first >= 2 * pilot.period as i64,
             "calibration got fewer than two pilots before the input ended or broke off"
         );
-        let errors = measure(&self.held.copy_of(first..end), &pilot, rig, angle_deg, &inputs)?;
+        let errors = measure(&self.held.copy_of(first..end), &pilot, &array, direction, &inputs)?;
         self.correct_for(&errors);
         self.marks.push_front(Mark {
             sample: i64::MIN,

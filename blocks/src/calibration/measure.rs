@@ -1,7 +1,7 @@
 //! The channels' errors, from a transmitter that stands still at a known angle.
 
 use anyhow::{bail, ensure};
-use beamtrack_tracking::{Rig, Steering};
+use beamtrack_tracking::{Array, Direction};
 use num_complex::Complex64;
 use tracing::warn;
 
@@ -43,15 +43,15 @@ pub(super) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observa
     observations
 }
 
-/// `rig` has a chain for each channel, and any shifters point at `angle_deg`.
+/// `array` has a chain for each channel, and any shifters point at `direction`.
 pub(super) fn measure(
     samples: &History,
     pilot: &Pilot,
-    rig: Rig,
-    angle_deg: f64,
+    array: &Array,
+    direction: Direction,
     inputs: &Inputs,
 ) -> anyhow::Result<Vec<ChannelError>> {
-    let separate_devices = inputs.separate_devices;
+    let (rig, separate_devices) = (array.rig(), inputs.separate_devices);
     let clock_advice = "connect their clocks (on a HackRF, CLKOUT to CLKIN), and keep the transmitter still while calibrating";
     let arrivals = arrivals(samples, pilot);
     let delayed = |delay_samples: Option<f64>| ChannelError {
@@ -84,11 +84,10 @@ pub(super) fn measure(
     };
     let (middle_signal, middle_snr) = (middle(|level| level.signal), middle(Level::snr));
     let reference = best_by(0..levels.len(), |channel| levels[channel].snr()).unwrap_or(0);
-    let sine = angle_deg.to_radians().sin();
     let mut expected = vec![Complex64::ZERO; rig.chains()];
     rig.receive(
-        &Steering::Toward(sine),
-        &rig.steering_vector(sine).collect::<Vec<_>>(),
+        &array.beam_toward(direction),
+        &array.response(direction).collect::<Vec<_>>(),
         &mut expected,
     );
 
@@ -129,10 +128,13 @@ pub(super) fn measure(
         error.gain_db = 10.0 * level.signal.log10();
         error.phase_deg = (phase.radians - expected[channel].arg()).to_degrees();
     }
-    relative_to_first(errors)
+    relative_to_first(errors, array.line().is_some())
 }
 
-fn relative_to_first(mut errors: Vec<ChannelError>) -> anyhow::Result<Vec<ChannelError>> {
+fn relative_to_first(
+    mut errors: Vec<ChannelError>,
+    is_line: bool,
+) -> anyhow::Result<Vec<ChannelError>> {
     let mut used = errors.iter().filter(|error| !error.unused);
     let (Some(&first), Some(_)) = (used.next(), used.next()) else {
         bail!(
@@ -143,7 +145,9 @@ fn relative_to_first(mut errors: Vec<ChannelError>) -> anyhow::Result<Vec<Channe
         (0..errors.len()).filter(|&place| !errors[place].unused).collect::<Vec<_>>(),
         errors.len(),
     );
-    if (2..len).any(|stride| places.iter().all(|place| (place - places[0]).is_multiple_of(stride)))
+    if is_line
+        && (2..len)
+            .any(|stride| places.iter().all(|place| (place - places[0]).is_multiple_of(stride)))
     {
         warn!(
             "no two of the channels that are left are neighbours, which can make angles ambiguous"

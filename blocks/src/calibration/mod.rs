@@ -6,6 +6,7 @@ mod delay;
 mod measure;
 mod realigner;
 
+use beamtrack_tracking::Direction;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use block::Calibrator;
@@ -50,4 +51,24 @@ pub enum Calibration {
         /// Gets the result.
         on_done: OnCalibrated,
     },
+    /// The same, with the transmitter at any elevation.
+    MeasureToward {
+        /// Where the transmitter stands.
+        direction: Direction,
+        /// For how many pilots.
+        pilots: u64,
+        /// Gets the result.
+        on_done: OnCalibrated,
+    },
+}
+
+impl Calibration {
+    /// Where the transmitter stands while it is measured, if it is.
+    pub(crate) fn direction(&self) -> Option<Direction> {
+        match self {
+            Self::Known(_) => None,
+            Self::Measure { angle_deg, .. } => Some(Direction::level(*angle_deg)),
+            Self::MeasureToward { direction, .. } => Some(*direction),
+        }
+    }
 }

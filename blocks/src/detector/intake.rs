@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use beamtrack_tracking::model::Truth;
+use beamtrack_tracking::model::Position;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::Complex32;
 
@@ -75,7 +75,7 @@ impl Intake {
 /// What held when.
 pub(super) struct Marks {
     probes: VecDeque<(i64, Option<Steering>)>,
-    truths: VecDeque<(i64, Truth)>,
+    truths: VecDeque<(i64, Position)>,
     /// The sample at which calibration is over.
     pub tracking_from: i64,
 }
@@ -116,7 +116,7 @@ impl Marks {
         probe.as_ref().filter(|_| *since <= samples.start).map(|probe| (*since, probe))
     }
 
-    pub fn truth_before(&self, sample: i64) -> Option<Truth> {
+    pub fn truth_before(&self, sample: i64) -> Option<Position> {
         last_before(&self.truths, sample).map(|(_, truth)| *truth)
     }
 }

@@ -8,6 +8,7 @@ mod evidence;
 mod finder;
 mod floor;
 mod intake;
+mod liveness;
 mod phase_step;
 mod planner;
 mod sequence;
@@ -19,7 +20,8 @@ mod watch;
 use std::time::Instant;
 
 use anyhow::ensure;
-use beamtrack_tracking::{Miss, Rig};
+use beamtrack_tracking::{Array, Miss};
+use num_complex::Complex64;
 
 use crate::Pilot;
 use crate::dsp::History;
@@ -29,6 +31,7 @@ use crate::source::Inputs;
 pub(crate) use finder::{Finder, Finding, Listening, finder};
 pub(crate) use intake::VirtualShifters;
 use intake::{Intake, Marks};
+use liveness::Liveness;
 use planner::Planner;
 pub use planner::ShifterTiming;
 pub(crate) use sequence::SequenceFinder;
@@ -36,7 +39,7 @@ use watch::ChannelWatch;
 
 /// What the detector is told.
 pub(crate) struct DetectorSetup<'a> {
-    pub rig: Rig,
+    pub array: &'a Array,
     pub pilot: &'a Pilot,
     pub listening: Listening,
     /// `None` where nobody needs plans.
@@ -65,7 +68,8 @@ impl Detector {
         output: Output<Events>,
         onward: Option<Output<SampleBatch>>,
     ) -> Self {
-        let DetectorSetup { rig, pilot, listening, .. } = setup;
+        let DetectorSetup { array, pilot, listening, .. } = setup;
+        let rig = array.rig();
         let history = History::new(
             rig.chains(),
             2 * pilot.period.max(2048) + 12 * pilot.length().min(16_384),
@@ -78,7 +82,12 @@ impl Detector {
                 marks: Marks::new(setup.calibrates),
             },
             planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening)),
-            watch: ChannelWatch::new(setup.channels, setup.inputs, pilot),
+            watch: ChannelWatch::new(
+                array.layout().positions(),
+                &setup.inputs,
+                (setup.channels, pilot),
+            ),
+            liveness: Liveness::new(setup.channels, setup.inputs, false),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
             uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),
@@ -148,6 +157,7 @@ struct Stage {
     intake: Intake,
     planner: Option<Planner>,
     watch: ChannelWatch,
+    liveness: Liveness,
     is_digital: bool,
     watches_pilots: bool,
     /// Real shifters hold a probe until the next has come round the loop. A tracker would take the
@@ -179,6 +189,7 @@ impl Stage {
             self.left_source = batch.left_source;
             self.intake.marks.add(&batch.marks);
             self.watch.see_batch(batch)?;
+            self.liveness.see_batch(batch);
         }
         while events.events.len() < BATCH_ENTRIES {
             let wanted = self.finder.wanted();
@@ -249,6 +260,7 @@ impl Stage {
     ) -> anyhow::Result<()> {
         let Intake { history, marks, .. } = &self.intake;
         let end = sample + self.length;
+        self.liveness.tell(end, &mut events.events);
         let is_held = sample >= history.start() && end <= history.end();
         let setting =
             marks.probe_over(sample..end).filter(|(since, _)| self.used_setting != Some(*since));
@@ -263,6 +275,8 @@ impl Stage {
         let heard = match (noise_variance, probe) {
             (Ok(noise_variance), Some(probe)) => {
                 let values = events.values.len() - history.channels()..events.values.len();
+                let noise_variance =
+                    among_live_chains(noise_variance, &events.values[values.clone()]);
                 if self.watches_pilots {
                     let observed = &events.values[values.clone()];
                     if self.watch.doubts(observed, noise_variance, sample) {
@@ -272,6 +286,7 @@ impl Stage {
                         return Ok(());
                     }
                     self.watch.see_pilot(observed, noise_variance)?;
+                    self.liveness.see_pilot(observed, noise_variance);
                 }
                 Ok(Heard { values, noise_variance, probe })
             }
@@ -292,5 +307,13 @@ impl Stage {
             left_source: self.left_source,
         }));
         Ok(())
+    }
+}
+
+/// A finder gives the mean noise of all its chains, of which those that give only zeros have none.
+fn among_live_chains(noise_variance: f64, values: &[Complex64]) -> f64 {
+    match values.iter().filter(|value| **value != Complex64::ZERO).count() {
+        live if live == 0 || live == values.len() => noise_variance,
+        live => noise_variance * values.len() as f64 / live as f64,
     }
 }

@@ -7,7 +7,7 @@ mod wiring;
 use std::sync::Arc;
 
 use beamtrack_iq::{IqWriter, SigmfWriter};
-use beamtrack_tracking::{Rig, Tracker, TrackerConfig, TrackerKind};
+use beamtrack_tracking::{Array, Rig, Tracker, TrackerConfig, TrackerKind};
 
 use crate::{Calibration, Monitor, Observer, Pilot, Scene, ShifterTiming, Stream, WeightsLink};
 pub use summary::{Latency, Summary};
@@ -45,6 +45,10 @@ pub struct Pipeline {
     pub rig: Rig,
     /// The array that carries data, of which `rig` is the first elements or all.
     pub data_rig: Rig,
+    /// Where the elements of `rig` are, if not on its line. `rig` must have its elements and chains.
+    pub array: Option<Array>,
+    /// The same for `data_rig`, where that has more elements.
+    pub data_array: Option<Array>,
     /// What to listen for.
     pub pilot: Pilot,
     /// The sample rate, which sets the pace of a motion file.
@@ -84,6 +88,8 @@ impl Pipeline {
             source,
             rig,
             data_rig: rig,
+            array: None,
+            data_array: None,
             pilot,
             rate_hz,
             trackers: vec![TrackerKind::default().build(&TrackerConfig::new(rig))],
@@ -100,6 +106,26 @@ impl Pipeline {
             batch_samples: None,
             monitor: Arc::default(),
         }
+    }
+
+    /// The same on any array.
+    pub fn on(source: Source, array: &Array, pilot: Pilot, rate_hz: f64) -> Self {
+        Self { array: Some(array.clone()), ..Self::new(source, array.rig(), pilot, rate_hz) }
+    }
+
+    /// The array that tracks, and the one that carries data.
+    fn arrays(&self) -> anyhow::Result<(Array, Array)> {
+        let array = self.array.clone().unwrap_or_else(|| self.rig.into());
+        let data_array = match &self.data_array {
+            Some(data_array) => data_array.clone(),
+            None if self.data_rig == self.rig => array.clone(),
+            None => self.data_rig.into(),
+        };
+        anyhow::ensure!(
+            array.rig() == self.rig && data_array.rig() == self.data_rig,
+            "the pipeline's rig is not that of its array"
+        );
+        Ok((array, data_array))
     }
 
     /// Runs until the source ends, a block fails, or the monitor is told to stop.

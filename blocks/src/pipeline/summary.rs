@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use serde::Serialize;
 
 use crate::sink::{Latencies, Tally};
-use crate::{BlockLoad, Monitor};
+use crate::{BlockLoad, Monitor, Row};
 
 /// What the blocks leave behind when they finish.
 #[derive(Default)]
@@ -28,9 +28,15 @@ pub struct Summary {
     pub locked_fraction: f64,
     /// The angle in the last locked row.
     pub final_angle_deg: Option<f64>,
-    /// Over the locked rows, when the truth is known.
+    /// The elevation in that row, where elevation is tracked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub final_elevation_deg: Option<f64>,
+    /// Of the angle over the locked rows, as an arc, when the truth is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rms_error_deg: Option<f64>,
+    /// The same for the elevation, where that is tracked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rms_elevation_error_deg: Option<f64>,
     /// The mean rate over capacity from each beam's first lock on, when the truth is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub capacity_fraction: Option<f64>,
@@ -62,12 +68,17 @@ impl Summary {
         let latencies = results.latencies.get().filter(|latencies| !latencies.is_empty());
         let percentile =
             |share| latencies.map(|latencies| latencies.value_at_quantile(share) as f64 / 1e3);
+        let last = tally.last_locked.as_ref().and_then(Row::fix).map(|fix| fix.direction);
         Self {
             pilots: tally.rows,
             used_pilots: tally.observations,
             calibration_pilots: tally.calibrating_rows,
             locked_fraction: tally.locked_rows as f64 / tally.rows.max(1) as f64,
-            final_angle_deg: tally.last_bearing.map(|bearing| bearing.angle_deg()),
+            final_angle_deg: last.map(|direction| direction.azimuth_deg()),
+            final_elevation_deg: last
+                .filter(|_| tally.has_elevation)
+                .map(|direction| direction.elevation_deg()),
+            rms_elevation_error_deg: tally.score.rms_elevation_error_deg(),
             rms_error_deg: tally.score.rms_error_deg(),
             capacity_fraction: tally.score.capacity_fraction(),
             samples: monitor.samples(),

@@ -32,7 +32,7 @@ type Threads = Vec<Vec<Box<dyn Block>>>;
 
 pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<Threads> {
     let layout = Layout::of(&pipeline)?;
-    let allowance = allowance(&pipeline);
+    let (allowance, (array, data_array)) = (allowance(&pipeline), pipeline.arrays()?);
     let Pipeline { rig, data_rig, pilot, rate_hz, trackers, monitor, shifter_timing, .. } =
         pipeline;
     let (beams, channels) = (trackers.len(), layout.channels);
@@ -66,7 +66,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         Source::Simulated(scene) => {
             let mut simulator = Simulator::new(
                 scene,
-                (rig, &pilot, beams, rate_hz),
+                (&array, &pilot, beams, rate_hz),
                 allowance,
                 output,
                 Arc::clone(&monitor),
@@ -90,24 +90,18 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         )));
     }
 
-    let calibration_deg = match &pipeline.calibration {
-        Some(Calibration::Measure { angle_deg, .. }) => Some(*angle_deg),
-        _ => None,
-    };
+    let calibration_direction = pipeline.calibration.as_ref().and_then(Calibration::direction);
     if let Some(calibration) = pipeline.calibration {
         ensure!(layout.shifters != Shifters::Simulated, "the simulator has nothing to calibrate");
         ensure!(
             !matches!(&calibration, Calibration::Known(errors) if errors.len() != channels),
             "the calibration is not for {channels} channels"
         );
-        let channel_rig =
-            beamtrack_tracking::Rig::new(data_rig.elements(), channels, rig.spacing_wavelengths())?
-                .with_phase_bits(rig.phase_bits())?;
         let (output, input) = layout.sample_link();
         let input = std::mem::replace(&mut samples, input);
         blocks.push(Box::new(Calibrator::new(
             calibration,
-            (channel_rig, &pilot),
+            (data_array.with_chains(channels)?, &pilot),
             inputs.clone(),
             input,
             output,
@@ -118,27 +112,27 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         pipeline.beam_out.is_some().then(|| layout.sample_link()).unzip();
     let (output, events) = link(DEPTH, || Events::new(rig.chains()));
     let setup = DetectorSetup {
-        rig,
+        array: &array,
         pilot: &pilot,
         listening: Listening {
             chains: rig.chains(),
             beams,
-            sweep_len: rig.sweep_len(),
+            sweep_len: if rig.is_digital() { 1 } else { array.sweep_len().max(2) },
             keeps_phase: pipeline.path_gain_is_known,
         },
         timing: (layout.shifters != Shifters::None).then_some(shifter_timing),
         shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
         channels,
         inputs,
-        calibrates: calibration_deg.is_some(),
+        calibrates: calibration_direction.is_some(),
     };
     blocks.push(Box::new(Detector::new(setup, samples, output, onward_samples)));
 
     let (output, reports) = reports_link(DEPTH);
     blocks.push(Box::new(TrackerBlock::new(
         trackers,
-        (rig, data_rig.elements()),
-        calibration_deg.unwrap_or(0.0),
+        (&array, &data_array, channels),
+        calibration_direction.unwrap_or_default(),
         events,
         output,
     )));
@@ -146,7 +140,10 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
     // A disk that stalls must not hold a radio's weights up at once.
     let (output, sent_reports) =
         reports_link(if layout.is_live && rig.chains() <= 64 { 16 * DEPTH } else { DEPTH });
-    let weights_link = pipeline.weights.map(|weights| weights.start(news)).transpose()?;
+    let weights_link = pipeline
+        .weights
+        .map(|weights| weights.start(news, array.view().tracks_elevation()))
+        .transpose()?;
     blocks.push(Box::new(WeightSink::new(
         weights_link,
         Arc::clone(&results.latencies),
@@ -159,7 +156,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
     let ports = (sent_reports, onward_reports);
     blocks.push(Box::new(Reporter::new(
         pipeline.observers,
-        (data_rig, beams),
+        (data_array, beams),
         Arc::clone(&results.tally),
         ports,
         Arc::clone(&monitor),
@@ -175,11 +172,11 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
 
 pub(super) fn connect_generator(pipeline: Pipeline, lead_in_slots: u64) -> anyhow::Result<Threads> {
     let (output, samples) = Layout::of(&pipeline)?.source_link();
-    let allowance = allowance(&pipeline);
+    let (allowance, (array, _)) = (allowance(&pipeline), pipeline.arrays()?);
     let Source::Simulated(scene) = pipeline.source else {
         bail!("only a simulated source can be generated")
     };
-    let description = (pipeline.rig, &pipeline.pilot, pipeline.trackers.len(), pipeline.rate_hz);
+    let description = (&array, &pipeline.pilot, pipeline.trackers.len(), pipeline.rate_hz);
     let mut simulator = Simulator::new(scene, description, allowance, output, pipeline.monitor);
     simulator.hold_until(lead_in_slots);
     let recorder = Recorder::new(

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use beamtrack_tracking::Array;
 use beamtrack_tracking::model::Score;
-use beamtrack_tracking::{Bearing, Rig};
 use num_complex::Complex64;
 
 use crate::messages::{Reports, Row, State};
@@ -40,13 +40,14 @@ pub(crate) struct Tally {
     pub locked_rows: u64,
     pub calibrating_rows: u64,
     pub observations: u64,
-    pub last_bearing: Option<Bearing>,
+    pub last_locked: Option<Row>,
+    pub has_elevation: bool,
     pub score: Score,
 }
 
 pub(crate) struct Reporter {
     observers: Vec<Box<dyn Observer>>,
-    rig: Rig,
+    array: Array,
     has_locked: Vec<bool>,
     tally: Tally,
     result: Arc<OnceLock<Tally>>,
@@ -57,21 +58,21 @@ pub(crate) struct Reporter {
 }
 
 impl Reporter {
-    /// `rig` is the array that carries data.
+    /// `array` is the one that carries data.
     pub fn new(
         observers: Vec<Box<dyn Observer>>,
-        (rig, beams): (Rig, usize),
+        (array, beams): (Array, usize),
         result: Arc<OnceLock<Tally>>,
         (input, onward): (Input<Reports>, Option<Output<Reports>>),
         monitor: Arc<Monitor>,
     ) -> Self {
-        let (has_locked, tally) = (vec![false; beams], Tally::default());
+        let has_locked = vec![false; beams];
+        let tally = Tally { has_elevation: array.view().tracks_elevation(), ..Tally::default() };
         Self {
             observers,
-            rig,
+            array,
             has_locked,
             tally,
-
             result,
             flushed: Instant::now(),
             input,
@@ -106,16 +107,27 @@ impl Block for Reporter {
             self.tally.locked_rows += u64::from(row.state == State::Locked);
             self.tally.calibrating_rows += u64::from(row.state == State::Calibrating);
             self.tally.observations += u64::from(!row.values.is_empty());
-            self.tally.last_bearing = row.bearing.or(self.tally.last_bearing);
             self.has_locked[row.beam] |= row.state == State::Locked;
             if let Some(truth) = row.truth.filter(|_| self.has_locked[row.beam]) {
-                self.tally.score.add(&self.rig, truth, &row.data_beam, row.bearing);
+                let (score, beam) = (&mut self.tally.score, &row.data_beam);
+                match row.position {
+                    None => score.add(&self.array.rig(), truth, beam, row.bearing),
+                    Some(position) => score.add_in_space(
+                        &self.array,
+                        position,
+                        beam,
+                        row.fix().map(|fix| fix.direction),
+                    ),
+                };
             }
             for observer in &mut self.observers {
                 if observer.observe(row, &reports.values[row.values.clone()])?.is_break() {
                     self.monitor.stop();
                 }
             }
+        }
+        if let Some(row) = reports.rows().filter(|row| row.bearing.is_some()).last() {
+            self.tally.last_locked = Some(row.clone());
         }
         self.input.forward(self.onward.as_mut());
         Ok(Work::Progress)

@@ -32,6 +32,7 @@ pub struct TrackWriter {
     rig: Rig,
     rate_hz: Option<f64>,
     has_truth: bool,
+    has_elevation: bool,
     /// What goes before each field.
     leads: Vec<String>,
     text: Vec<u8>,
@@ -48,25 +49,52 @@ impl TrackWriter {
         rate_hz: Option<f64>,
         has_truth: bool,
     ) -> Self {
-        let columns: Vec<_> =
-            (["time_s", "sample", "beam", "state", "angle_deg", "std_deg", "snr_db"]
-                .map(String::from)
-                .into_iter())
-            .chain((0..rig.elements()).map(|element| format!("phase_deg_{element}")))
-            .chain(has_truth.then(|| "true_angle_deg".into()))
-            .collect();
-        let lead = |(index, column): (usize, &String)| match (format, index) {
+        let (leads, text) = (Vec::new(), Vec::new());
+        Self {
+            name,
+            out,
+            format,
+            rig,
+            rate_hz,
+            has_truth,
+            has_elevation: false,
+            leads,
+            text,
+            is_closed: false,
+        }
+        .with_header()
+    }
+
+    /// Adds the columns of an array that tracks elevation.
+    #[must_use]
+    pub fn with_elevation(self) -> Self {
+        Self { has_elevation: true, ..self }.with_header()
+    }
+
+    fn with_header(mut self) -> Self {
+        let named = |names: &[&str], is_there: bool| -> Vec<String> {
+            names.iter().filter(|_| is_there).map(|&name| name.into()).collect()
+        };
+        let columns = [
+            named(&["time_s", "sample", "beam", "state", "angle_deg", "std_deg", "snr_db"], true),
+            (0..self.rig.elements()).map(|element| format!("phase_deg_{element}")).collect(),
+            named(&["true_angle_deg"], self.has_truth),
+            named(&["elevation_deg", "elevation_std_deg"], self.has_elevation),
+            named(&["true_elevation_deg"], self.has_elevation && self.has_truth),
+        ]
+        .concat();
+        let lead = |(index, column): (usize, &String)| match (self.format, index) {
             (TrackFormat::Csv, 0) => String::new(),
             (TrackFormat::Csv, _) => ",".into(),
             (TrackFormat::JsonLines, 0) => format!("{{\"{column}\":"),
             (TrackFormat::JsonLines, _) => format!(",\"{column}\":"),
         };
-        let mut text = Vec::with_capacity(BUFFER_BYTES + 32 * columns.len());
-        if format == TrackFormat::Csv {
-            text.extend_from_slice((columns.join(",") + "\n").as_bytes());
+        self.leads = columns.iter().enumerate().map(lead).collect();
+        self.text = Vec::with_capacity(BUFFER_BYTES + 32 * columns.len());
+        if self.format == TrackFormat::Csv {
+            self.text.extend_from_slice((columns.join(",") + "\n").as_bytes());
         }
-        let leads = columns.iter().enumerate().map(lead).collect();
-        Self { name, out, format, rig, rate_hz, has_truth, leads, text, is_closed: false }
+        self
     }
 
     fn push_row(&mut self, row: &Row) {
@@ -94,9 +122,10 @@ impl TrackWriter {
         [quote, row.state.name().as_bytes(), quote]
             .iter()
             .for_each(|part| text.extend_from_slice(part));
+        let (fix, truth) = (row.fix(), row.position().map(|position| position.direction));
         for (value, decimals) in [
-            (row.bearing.map(|bearing| bearing.angle_deg()), 6),
-            (row.bearing.map(|bearing| bearing.std_deg().max(1e-6)), 6),
+            (fix.map(|fix| fix.direction.azimuth_deg()), 6),
+            (fix.map(|fix| fix.azimuth_std_deg.max(1e-6)), 6),
             (row.snr.map(|snr| 10.0 * snr.log10()), 2),
         ] {
             field(text);
@@ -106,9 +135,16 @@ impl TrackWriter {
             field(text);
             push_phase(text, self.rig.phase_deg(&row.data_beam, element));
         }
-        if self.has_truth {
-            field(text);
-            number(text, row.truth.map(|truth| truth.angle_deg), 6);
+        for (is_there, value) in [
+            (self.has_truth, truth.map(|truth| truth.azimuth_deg())),
+            (self.has_elevation, fix.map(|fix| fix.direction.elevation_deg())),
+            (self.has_elevation, fix.map(|fix| fix.elevation_std_deg.max(1e-6))),
+            (self.has_elevation && self.has_truth, truth.map(|truth| truth.elevation_deg())),
+        ] {
+            if is_there {
+                field(text);
+                number(text, value, 6);
+            }
         }
         text.extend_from_slice(ending);
     }

@@ -68,7 +68,11 @@ impl WeightsLink {
     }
 
     /// With `news`, the link drives the rig's own shifters, and says when they change.
-    pub(crate) fn start(self, news: Option<Sender<ShifterNews>>) -> anyhow::Result<OpenLink> {
+    pub(crate) fn start(
+        self,
+        news: Option<Sender<ShifterNews>>,
+        has_elevation: bool,
+    ) -> anyhow::Result<OpenLink> {
         let transport = match self.transport {
             Transport::Udp(socket, address) => Transport::Udp(socket, address),
             Transport::Zmq(publisher) => Transport::Zmq(publisher),
@@ -81,6 +85,7 @@ impl WeightsLink {
             transport,
             phases: self.phases,
             news,
+            has_elevation,
             sequence: 0,
             probe: None,
             last_row: None,
@@ -116,6 +121,7 @@ pub(crate) struct OpenLink {
     transport: Transport<ShifterThread>,
     phases: Phases,
     news: Option<Sender<ShifterNews>>,
+    has_elevation: bool,
     sequence: u64,
     probe: Option<Steering>,
     last_row: Option<Row>,
@@ -179,11 +185,9 @@ impl OpenLink {
         push_integer(text, row.map_or(0, |row| row.beam as u64));
         text.extend_from_slice(b",\"state\":\"");
         text.extend_from_slice(row.map_or(State::Acquiring, |row| row.state).name().as_bytes());
-        text.extend_from_slice(b"\",\"angle_deg\":");
-        match row.and_then(|row| row.bearing) {
-            Some(bearing) => push_fixed(text, bearing.angle_deg(), 6),
-            None => text.extend_from_slice(b"null"),
-        }
+        text.push(b'"');
+        let direction = row.and_then(Row::fix).map(|fix| fix.direction);
+        push_member(text, "angle_deg", direction.map(|direction| direction.azimuth_deg()));
         let data_beam = row.map_or(&Steering::Toward(0.0), |row| &row.data_beam);
         for (key, steering) in [
             (",\"phase_deg\":", data_beam),
@@ -196,6 +200,13 @@ impl OpenLink {
             }
             text.push(b']');
         }
+        if self.has_elevation {
+            push_member(
+                text,
+                "elevation_deg",
+                direction.map(|direction| direction.elevation_deg()),
+            );
+        }
         text.push(b'}');
     }
 
@@ -206,5 +217,14 @@ impl OpenLink {
 
     pub fn close(self) -> anyhow::Result<()> {
         if let Transport::Shifters(thread) = self.transport { thread.close() } else { Ok(()) }
+    }
+}
+
+/// A further member of a JSON object.
+fn push_member(text: &mut Vec<u8>, key: &str, value: Option<f64>) {
+    [",\"", key, "\":"].iter().for_each(|part| text.extend_from_slice(part.as_bytes()));
+    match value {
+        Some(value) => push_fixed(text, value, 6),
+        None => text.extend_from_slice(b"null"),
     }
 }

@@ -3,6 +3,7 @@
 use std::iter::Peekable;
 
 use beamtrack_iq::{Annotations, Recording};
+use beamtrack_tracking::Direction;
 
 use crate::annotation::Annotation;
 use crate::messages::{Fact, Mark, SampleBatch};
@@ -11,7 +12,7 @@ pub(crate) struct RecordedMarks {
     annotations: Peekable<Annotations<Annotation>>,
     stored_samples: u64,
     /// Whether the channels run the other way, which changes the sign of an angle.
-    is_mirrored: bool,
+    pub is_mirrored: bool,
 }
 
 impl RecordedMarks {
@@ -38,7 +39,10 @@ impl RecordedMarks {
             batch.first_is_exact &= !(annotation.gap_is_estimated && sample == batch.first);
             for mut fact in annotation.into_facts() {
                 if let (Fact::Truth(truth), true) = (&mut fact, self.is_mirrored) {
-                    truth.angle_deg = 0.0 - truth.angle_deg;
+                    truth.direction = Direction::new(
+                        0.0 - truth.direction.azimuth_deg(),
+                        truth.direction.elevation_deg(),
+                    );
                 }
                 batch.marks.push(Mark { sample, fact });
             }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use beamtrack_tracking::model::{Channel, Transmitter, Truth};
-use beamtrack_tracking::{Rig, Steering};
+use beamtrack_tracking::model::{Channel, ElementErrors, Position, Transmitter};
+use beamtrack_tracking::{Array, Direction, Steering};
 use num_complex::{Complex32, Complex64};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -18,33 +18,34 @@ use crate::{Pilot, Waveform};
 /// is cut into calls.
 pub(super) struct Renderer {
     scene: Scene,
-    rig: Rig,
+    array: Array,
     channel: Channel,
     transmitters: Vec<Transmitter>,
     bursts: Bursts,
     rate_hz: f64,
     /// The slot being sent: where it comes from, and its gain at the burst's first sample.
-    sending: (Truth, Complex64),
+    sending: (Direction, Complex64),
     chain_gains: Vec<Complex64>,
     /// One stream a chain.
     noise: Vec<Noise>,
 }
 
 impl Renderer {
-    pub fn new(scene: Scene, rig: Rig, pilot: &Pilot, beams: usize, rate_hz: f64) -> Self {
+    pub fn new(scene: Scene, array: &Array, pilot: &Pilot, beams: usize, rate_hz: f64) -> Self {
+        let errors = ElementErrors::random(array.elements(), scene.element_error_deg, scene.seed);
         let mut seeds = Xoshiro256PlusPlus::seed_from_u64(scene.seed);
         let power = scene.noise_power(pilot) as f32;
         let transmitter =
             |beam| Transmitter::new(scene.motion.clone(), scene.snr_db, beam, scene.seed);
         Self {
-            rig,
-            channel: Channel::new(rig, &scene.paths),
+            array: array.clone(),
+            channel: Channel::into_array(array.clone(), errors, &scene.paths),
             transmitters: (0..beams).map(transmitter).collect(),
             bursts: Bursts::new(&scene, pilot, Xoshiro256PlusPlus::seed_from_u64(seeds.random())),
             rate_hz,
-            sending: (Truth { angle_deg: 0.0, snr_db: 0.0 }, Complex64::ZERO),
-            chain_gains: vec![Complex64::ZERO; rig.chains()],
-            noise: (0..rig.chains()).map(|_| Noise { seed: seeds.random(), power }).collect(),
+            sending: (Direction::default(), Complex64::ZERO),
+            chain_gains: vec![Complex64::ZERO; array.chains()],
+            noise: (0..array.chains()).map(|_| Noise { seed: seeds.random(), power }).collect(),
             scene,
         }
     }
@@ -81,10 +82,10 @@ impl Renderer {
                 continue;
             }
             let wave = &self.bursts.wave[(part.start - span.start) as usize..];
-            let (truth, gain) = self.sending;
-            self.rig.receive(
+            let (direction, gain) = self.sending;
+            self.array.rig().receive(
                 probe,
-                self.channel.at_elements(truth.sine(), gain),
+                self.channel.receive_from(direction, gain),
                 &mut self.chain_gains,
             );
             for (chain, gain) in batch.samples.iter_mut().zip(&self.chain_gains) {
@@ -104,10 +105,14 @@ impl Renderer {
         if slot >= self.bursts.free_from_slot {
             transmitter.release();
         }
-        let truth = transmitter.advance(sample as f64 / self.rate_hz);
+        let time_s = sample as f64 / self.rate_hz;
+        let truth: Position = match self.array.plain_line() {
+            Some(_) => transmitter.advance(time_s).into(),
+            None => transmitter.advance_in_space(time_s),
+        };
         let level = ((truth.snr_db - self.scene.snr_db) * std::f64::consts::LN_10 / 20.0).exp();
         let carrier = phasor(self.bursts.frequency * self.bursts.span.start as f64);
-        self.sending = (truth, self.scene.path_gain * carrier * level);
+        self.sending = (truth.direction, self.scene.path_gain * carrier * level);
         Mark { sample, fact: Fact::Truth(truth) }
     }
 }

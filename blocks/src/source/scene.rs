@@ -22,7 +22,9 @@ pub struct Scene {
     pub carrier_offset: f64,
     /// By how much the pilots come slower than the receiver's clock expects, in parts per million.
     pub clock_error_ppm: f64,
-    /// Seeds the noise, the timing and the motion.
+    /// The rms of the elements' phase errors across the view, which no tracker is told.
+    pub element_error_deg: f64,
+    /// Seeds the noise, the timing, the motion and those errors.
     pub seed: u64,
 }
 
@@ -36,6 +38,7 @@ impl Scene {
             paths: Vec::new(),
             carrier_offset: 0.0,
             clock_error_ppm: 0.0,
+            element_error_deg: 0.0,
             seed: 0,
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use beamtrack_tracking::{Rig, Steering};
+use beamtrack_tracking::{Array, Steering};
 
 use super::renderer::Renderer;
 use super::{Allowance, Scene};
@@ -30,15 +30,15 @@ impl Simulator {
     /// A simulator that runs free, until [`close_loop`](Self::close_loop).
     pub fn new(
         scene: Scene,
-        (rig, pilot, beams, rate_hz): (Rig, &Pilot, usize, f64),
+        (array, pilot, beams, rate_hz): (&Array, &Pilot, usize, f64),
         allowance: Allowance,
         output: Output<SampleBatch>,
         monitor: Arc<Monitor>,
     ) -> Self {
-        let renderer = Renderer::new(scene, rig, pilot, beams, rate_hz);
+        let renderer = Renderer::new(scene, array, pilot, beams, rate_hz);
         Self {
             renderer,
-            has_shifters: !rig.is_digital(),
+            has_shifters: !array.rig().is_digital(),
             schedule: None,
             marked_until: 0,
             position: 0,

@@ -107,6 +107,14 @@ impl Stream {
         })
     }
 
+    /// Says that the chosen channels keep their antennas' places, so that their order does not
+    /// mirror the recorded angles as it does on a line.
+    #[must_use]
+    pub fn in_recorded_axes(mut self) -> Self {
+        self.marks.iter_mut().for_each(|marks| marks.is_mirrored = false);
+        self
+    }
+
     /// The number of channels that it delivers.
     pub fn channels(&self) -> usize {
         self.selection.as_ref().map_or(self.reader.channels(), Vec::len)

@@ -46,6 +46,8 @@ pub struct Description {
     pub spacing_m: Option<f64>,
     /// Why the geometry in the metadata is not that of a uniform linear array.
     pub geometry_problem: Option<String>,
+    /// Each channel's x, y and z, if the `spatial` extension gives them all. Otherwise empty.
+    pub positions_m: Vec<[f64; 3]>,
     /// The first SigMF recording's `global` object. Empty for other containers.
     pub global: Map<String, Value>,
     /// Every file that is read.
@@ -67,6 +69,7 @@ impl Description {
             live: false,
             spacing_m: None,
             geometry_problem: None,
+            positions_m: Vec::new(),
             global: Map::new(),
             files: Vec::new(),
         }

@@ -42,18 +42,23 @@ impl Positions {
     }
 }
 
-/// The spacing of all the inputs' channels in order, or why they have none.
-pub(super) fn spacing_m<'a>(
+/// The places of all the inputs' channels in order. Empty if any is unknown.
+pub(super) fn positions_m<'a>(
     inputs: impl Iterator<Item = &'a Positions>,
-) -> Result<Option<f64>, String> {
+) -> Result<Vec<[f64; 3]>, String> {
     let mut points = Vec::new();
     for positions in inputs {
         match positions {
-            Positions::Unknown => return Ok(None),
+            Positions::Unknown => return Ok(Vec::new()),
             Positions::Metres(own) => points.extend_from_slice(own),
             Positions::Unusable(problem) => return Err(problem.clone()),
         }
     }
+    Ok(points)
+}
+
+/// The spacing of `points`, or why they have none.
+pub(super) fn spacing_m(points: &[[f64; 3]]) -> Result<Option<f64>, String> {
     let [first, .., last] = points[..] else {
         return Ok(None);
     };

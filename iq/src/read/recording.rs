@@ -180,7 +180,8 @@ fn join(inputs: &[Input]) -> Result<Description, Error> {
         );
         return Err(Error::invalid(&other.name, problem));
     }
-    let geometry = geometry::spacing_m(inputs.iter().map(|input| &input.positions));
+    let positions_m = geometry::positions_m(inputs.iter().map(|input| &input.positions));
+    let geometry = positions_m.clone().and_then(|points| geometry::spacing_m(&points));
     Ok(Description {
         channels: each().map(|own| own.channels).sum(),
         rate_hz: agreed(inputs, "sample rate", |own| own.rate_hz)?,
@@ -191,6 +192,7 @@ fn join(inputs: &[Input]) -> Result<Description, Error> {
         live: each().any(|own| own.live),
         spacing_m: geometry.clone().unwrap_or(None),
         geometry_problem: geometry.err(),
+        positions_m: positions_m.unwrap_or_default(),
         files: each().flat_map(|own| own.files.clone()).collect(),
         global: first.sigmf.as_ref().map(sigmf::Member::global).transpose()?.unwrap_or_default(),
         ..first.description.clone()

@@ -2,6 +2,7 @@
 
 pub mod manual;
 pub mod scene;
+pub mod space;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,188 @@
+//! Tables of numbers as people, spreadsheets and scripts save them.
+
+use anyhow::{Context, anyhow, ensure};
+use csv::StringRecord;
+
+use super::text;
+use crate::setup::limits;
+
+/// In the order that they are tried. A space stands for any run of blanks.
+const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b' '];
+/// Titles and notes may stand above the header, for this many lines.
+const MOST_LEADING_LINES: usize = 100;
+
+/// A line that may be a table's header or its first row, cut up in one of the possible ways.
+pub struct Heading<'a> {
+    pub cells: StringRecord,
+    /// Whether no other line but comments comes before it, nor is it one itself.
+    pub is_first: bool,
+    text: &'a str,
+    line: usize,
+    delimiter: u8,
+}
+
+/// One row of a table.
+pub struct Cells<'a>(&'a StringRecord);
+
+/// Every way in which `text` may begin a table, the likeliest first.
+pub fn headings(text: &str) -> anyhow::Result<impl Iterator<Item = Heading<'_>>> {
+    check_lines(text)?;
+    let lines = || text.split('\n').enumerate().filter(|(_, line)| !line.trim().is_empty());
+    let is_comment = |(_, line): &(usize, &str)| line.starts_with(['#', '%']);
+    let plain = lines().filter(move |line| !is_comment(line)).take(MOST_LEADING_LINES);
+    let commented = lines().take_while(is_comment).take(MOST_LEADING_LINES).last();
+    let first = plain.clone().next().map(|(line, words)| {
+        DELIMITERS.map(|delimiter| heading(text, (line, words), delimiter, true))
+    });
+    // NumPy's savetxt puts the header in a comment, just above rows that are cut in the same way.
+    let commented = commented.into_iter().zip(first).flat_map(move |(comment, first)| {
+        let is_row = |first: &Heading| first.cells.len() > 1 && first.row().number(Some(0)).is_ok();
+        first
+            .into_iter()
+            .filter(is_row)
+            .map(move |first| heading(text, comment, first.delimiter, false))
+    });
+    let cut_up =
+        move |(rank, line)| DELIMITERS.map(|delimiter| heading(text, line, delimiter, rank == 0));
+    Ok(commented.chain(plain.enumerate().flat_map(cut_up)))
+}
+
+fn heading<'a>(
+    text: &'a str,
+    (line, words): (usize, &str),
+    delimiter: u8,
+    is_first: bool,
+) -> Heading<'a> {
+    let (mut cells, words) = (StringRecord::new(), words.trim_start_matches(['#', '%']));
+    // A line that cannot be cut up has no cells, and so is no header.
+    let _ = read_cells(&mut reader(words, delimiter), delimiter, &mut cells);
+    Heading { cells, is_first, text, line, delimiter }
+}
+
+/// A row takes eight times the memory of its shortest text, as does a cell.
+fn check_lines(text: &str) -> anyhow::Result<()> {
+    let lines = text.split('\n').enumerate().filter(|(_, line)| !line.is_empty());
+    for (count, (index, line)) in lines.enumerate() {
+        ensure!(
+            line.len() <= limits::TABLE_LINE_BYTES,
+            "line {} is longer than the limit of {} KiB",
+            index + 1,
+            limits::TABLE_LINE_BYTES >> 10
+        );
+        ensure!(
+            count < limits::TABLE_LINES,
+            "it has more than the limit of {} rows; thin them out",
+            limits::TABLE_LINES
+        );
+    }
+    Ok(())
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .trim(csv::Trim::All)
+        .from_reader(text.as_bytes())
+}
+
+fn read_cells(
+    reader: &mut csv::Reader<&[u8]>,
+    delimiter: u8,
+    cells: &mut StringRecord,
+) -> csv::Result<bool> {
+    let has_row = reader.read_record(cells)?;
+    if delimiter == b' ' {
+        let position = cells.position().cloned();
+        *cells = cells.iter().filter(|cell| !cell.is_empty()).collect();
+        cells.set_position(position);
+    }
+    Ok(has_row)
+}
+
+impl Heading<'_> {
+    /// Each cell in lower case, with only its letters and digits: `X (mm)` is `xmm`.
+    pub fn names(&self) -> Vec<String> {
+        let name =
+            |cell: &str| cell.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
+        self.cells.iter().map(name).collect()
+    }
+
+    /// Its own cells as a row.
+    pub fn row(&self) -> Cells<'_> {
+        Cells(&self.cells)
+    }
+
+    /// The most rows that there can be.
+    pub fn most_rows(&self) -> usize {
+        self.text.split('\n').filter(|line| !line.is_empty()).count()
+    }
+
+    /// Hands `take` each row below it, none of which may be wider. Errors gain the line's number.
+    pub fn read_rows(&self, take: impl FnMut(Cells) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        self.read_from(self.line + 1, self.cells.len(), take)
+    }
+
+    /// The same for a table without a header, which begins with this line and has `width` columns.
+    pub fn read_bare_rows(
+        &self,
+        width: usize,
+        take: impl FnMut(Cells) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        self.read_from(self.line, width, take)
+    }
+
+    fn read_from(
+        &self,
+        skipped_lines: usize,
+        width: usize,
+        mut take: impl FnMut(Cells) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let body = self.text.splitn(skipped_lines + 1, '\n').nth(skipped_lines).unwrap_or("");
+        let (mut reader, mut cells, mut has_rows) =
+            (reader(body, self.delimiter), StringRecord::new(), false);
+        while read_cells(&mut reader, self.delimiter, &mut cells)? {
+            if cells.iter().all(str::is_empty) || cells[0].starts_with(['#', '%']) {
+                continue;
+            }
+            let line = || {
+                // The reader's position is before any blank lines that it skipped.
+                let offset = cells.position().map_or(0, |position| position.byte() as usize);
+                let start = body.len() - body[offset..].trim_start_matches('\n').len();
+                format!("line {}", skipped_lines + text::line_of(body, start))
+            };
+            let row = Cells(&cells);
+            row.check_width(width).and_then(|()| take(row)).with_context(line)?;
+            has_rows = true;
+        }
+        ensure!(has_rows, "it has a header but no rows");
+        Ok(())
+    }
+}
+
+impl Cells<'_> {
+    pub fn check_width(&self, width: usize) -> anyhow::Result<()> {
+        ensure!(
+            self.0.iter().skip(width).all(str::is_empty),
+            "it has more cells than the header; with decimal commas, put semicolons between the cells"
+        );
+        Ok(())
+    }
+
+    /// The text in this column, if there is such a column and the cell is not empty.
+    pub fn text(&self, column: Option<usize>) -> Option<&str> {
+        self.0.get(column?).map(|cell| cell.trim_matches('"')).filter(|cell| !cell.is_empty())
+    }
+
+    /// The same as a number, which may be infinite.
+    pub fn number(&self, column: Option<usize>) -> anyhow::Result<Option<f64>> {
+        let parse = |cell: &str| {
+            let number = cell.replace(',', ".").replace('−', "-").parse().ok();
+            number
+                .filter(|number: &f64| !number.is_nan())
+                .ok_or_else(|| anyhow!("'{cell}' is not a number"))
+        };
+        self.text(column).map(parse).transpose()
+    }
+}

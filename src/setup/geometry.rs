@@ -1,0 +1,198 @@
+//! Where the elements are, from the options.
+
+use beamtrack_tracking::{Array, ArrayError, Layout, Ranges, RigError};
+use tracing::{info, warn};
+
+use super::{Origin, limits};
+use crate::files::places::{self, Places};
+use crate::options::ArrayOptions;
+use crate::options::values::{Shape, Spacing};
+use crate::usage::{require, usage};
+
+const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
+const SIMULATED_ELEMENTS: usize = 16;
+
+/// Reads any position file, and settles the number of elements.
+pub fn count_elements(options: &mut ArrayOptions, origin: &mut Origin) -> anyhow::Result<usize> {
+    if let (Some(Shape::File(path)), None) = (&options.array, &options.places) {
+        let mut places = places::read(path)?;
+        // A file of the whole array serves a run on some of its channels too.
+        if let Some(chosen) = origin.chosen_channels.as_ref().filter(|chosen| {
+            chosen.len() < places.points.len()
+                && origin.offered_channels == Some(places.points.len())
+        }) {
+            places.points = chosen.iter().map(|&channel| places.points[channel]).collect();
+        }
+        origin.files.push(path.clone());
+        options.places = Some(places);
+    }
+    let implied = match (&options.places, &options.array) {
+        (Some(places), _) => Some(places.points.len()),
+        (None, Some(Shape::Grid { rows, columns })) => Some(rows * columns),
+        _ => None,
+    };
+    if let Some(implied) = implied {
+        limits::check("the number of elements in --array", implied, 2, limits::ELEMENTS)?;
+        let elements = options.elements.unwrap_or(implied);
+        require!(
+            elements == implied,
+            "--array has {implied} elements, and --elements is {elements}"
+        );
+        let channels = origin.channels.unwrap_or(1);
+        require!(
+            implied == channels
+                || implied > channels
+                    && (origin.is_live || origin.has_recorded_beams || origin.is_simulated()),
+            "--array has {implied} elements, and the input has {channels} channel(s); choose which to use with --channels"
+        );
+        options.elements = Some(implied);
+    }
+    require!(
+        origin.channels != Some(1) || options.elements.is_some(),
+        "there is one channel, and a bearing needs two or more: give one file or --device for each channel, --interleaved N \
+         for a raw file that holds several, or --elements and --weights for a radio behind phase shifters"
+    );
+    let elements = *options.elements.get_or_insert(origin.channels.unwrap_or(SIMULATED_ELEMENTS));
+    require!(
+        (2..=limits::ELEMENTS as usize).contains(&elements),
+        "--elements: {}",
+        RigError::Elements(elements)
+    );
+    Ok(elements)
+}
+
+pub fn layout(
+    options: &mut ArrayOptions,
+    elements: usize,
+    frequency_hz: Option<f64>,
+    origin: &Origin,
+) -> anyhow::Result<Layout> {
+    let shape = options.array.clone().unwrap_or(Shape::Line);
+    require!(options.radius.is_none() || shape == Shape::Circle, "--radius is for --array circle");
+    if let Some(Places { points, in_metres }) = &options.places {
+        require!(
+            options.spacing.is_none(),
+            "--spacing cannot change the positions that --array gives"
+        );
+        let frequency_hz = frequency_hz.or((!in_metres).then_some(0.0));
+        let frequency_hz = frequency_hz.ok_or_else(|| {
+            usage!("the elements' positions are lengths, so the frequency is needed; give --freq")
+        })?;
+        let scale = if *in_metres { frequency_hz / SPEED_OF_LIGHT_M_PER_S } else { 1.0 };
+        if let Some(second) =
+            (1..points.len()).find(|&index| points[..index].contains(&points[index]))
+        {
+            warn!("element {second} is in the same place as an earlier one");
+        }
+        return Ok(Layout::at(points.iter().map(|point| point.map(|length| length * scale))));
+    }
+    if let Some(radius) = options.radius {
+        require!(options.spacing.is_none(), "give a circle's --radius or its --spacing, not both");
+        return Ok(Layout::circle(elements, wavelengths("radius", radius, frequency_hz)?));
+    }
+
+    let half = Spacing::Wavelengths(0.5);
+    match (options.spacing, origin.channels) {
+        (None, None) => options.spacing = Some(half.into()),
+        (None, Some(_)) => info!("assuming a spacing of half a wavelength (--spacing)"),
+        _ => {}
+    }
+    let spacings = options.spacing.unwrap_or(half.into());
+    let across = wavelengths("spacing", spacings.across, frequency_hz)?;
+    let down = spacings.down.map(|down| wavelengths("spacing", down, frequency_hz)).transpose()?;
+    if let Shape::Grid { rows, columns } = shape {
+        let spacings = [across, down.unwrap_or(across)];
+        let is_wide = spacings
+            .iter()
+            .zip([columns, rows])
+            .any(|(&spacing, count)| spacing > 0.505 && count > 1);
+        if is_wide && rows.min(columns) > 1 && ranges(options) == Ranges::default() {
+            warn!(
+                "a spacing over half a wavelength makes directions ambiguous; say where the source can be with --azimuth-range and --elevation-range"
+            );
+        }
+        return Ok(Layout::grid(rows, columns, spacings));
+    }
+    require!(
+        down.is_none(),
+        "two values of --spacing are for --array grid:RxC; write a decimal as 0.5"
+    );
+    Ok(match shape {
+        Shape::Circle => Layout::circle(elements, Layout::circle_radius(elements, across)),
+        _ => Layout::line(elements, across),
+    })
+}
+
+fn wavelengths(flag: &str, length: Spacing, frequency_hz: Option<f64>) -> anyhow::Result<f64> {
+    let is_sound = |wavelengths: f64| (0.001..=1000.0).contains(&wavelengths);
+    match (length, frequency_hz) {
+        (Spacing::Wavelengths(wavelengths), _) => {
+            require!(
+                is_sound(wavelengths),
+                "--{flag}: the {flag} must be 0.001 to 1000 wavelengths, not {wavelengths}"
+            );
+            Ok(wavelengths)
+        }
+        (Spacing::Metres(metres), Some(frequency_hz)) => {
+            let wavelengths = metres * frequency_hz / SPEED_OF_LIGHT_M_PER_S;
+            require!(
+                is_sound(wavelengths),
+                "a --{flag} of {metres} m at a --freq of {frequency_hz} Hz is {wavelengths:.1e} wavelengths; check both units"
+            );
+            Ok(wavelengths)
+        }
+        (Spacing::Metres(_), None) => {
+            Err(usage!("the {flag} is a length, so the frequency is needed; give --freq"))
+        }
+    }
+}
+
+fn ranges(options: &ArrayOptions) -> Ranges {
+    Ranges::new(options.azimuth_range, options.elevation_range)
+}
+
+pub fn array(
+    layout: Layout,
+    (chains, phase_bits): (usize, Option<u32>),
+    options: &ArrayOptions,
+) -> anyhow::Result<Array> {
+    let array = Array::new(layout, chains, ranges(options))
+        .and_then(|array| Ok(array.with_phase_bits(phase_bits)?));
+    array.map_err(|error| {
+        let flag = match error {
+            ArrayError::Rig(RigError::Chains { .. }) => "--chains",
+            ArrayError::Rig(RigError::Spacing(_)) => "--spacing",
+            ArrayError::Rig(RigError::PhaseBits(_)) => "--phase-bits",
+            ArrayError::Rig(_) => "--elements",
+            ArrayError::AzimuthRange => "--azimuth-range",
+            ArrayError::ElevationRange | ArrayError::TwoAnglesOnALine => "--elevation-range",
+            ArrayError::NothingToTrack => "--azimuth-range and --elevation-range",
+            _ => "--array",
+        };
+        usage!("{flag}: {error}")
+    })
+}
+
+/// Says where the array looks, and what it cannot tell apart there.
+pub fn describe_view(array: &Array) {
+    if array.plain_line().is_none() {
+        info!("looking at {} (--azimuth-range, --elevation-range)", array.search_view());
+    }
+    let Some(spacing) = array.layout().even_spacing().filter(|&spacing| spacing > 0.505) else {
+        return;
+    };
+    if array.ranges() == Ranges::default() {
+        let limit_deg = (0.5 / spacing).asin().to_degrees();
+        warn!(
+            "a spacing of {spacing:.3} wavelengths makes angles ambiguous: a source beyond ±{limit_deg:.1}° looks like one within"
+        );
+    } else if let (Some(_), [from, to]) = (
+        array.line(),
+        array.view().azimuth_deg().map(|deg| deg.clamp(-90.0, 90.0).to_radians().sin()),
+    ) && (to - from) * spacing > 1.01
+    {
+        warn!(
+            "a spacing of {spacing:.3} wavelengths leaves angles ambiguous within this --azimuth-range, as std_deg will show; narrow it"
+        );
+    }
+}
