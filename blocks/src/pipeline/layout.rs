@@ -5,7 +5,7 @@ use anyhow::ensure;
 
 use super::{Pipeline, Source, Threading};
 use crate::messages::SampleBatch;
-use crate::runtime::{Block, Input, Output, link};
+use crate::runtime::{Block, Input, MOST_THREADS, Output, link};
 use crate::{ShifterTiming, Waveform};
 
 /// Large enough to make reads and wake-ups rare, and small enough to stay in the cache.
@@ -26,6 +26,21 @@ pub(super) enum Shifters {
     Real,
     /// The recording says what they held.
     Recorded,
+}
+
+/// What a block is for, which decides whether it shares a thread with the one before it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Source,
+    /// Writes the samples to a disk on their way.
+    Recording,
+    /// Works on every sample, ahead of the tracker.
+    Listening,
+    Tracking,
+    /// Sends the weights, and so closes the loop.
+    Steering,
+    /// Comes after the loop, and may wait for a disk or a reader.
+    Output,
 }
 
 pub(super) struct Layout {
@@ -115,42 +130,38 @@ impl Layout {
 
     /// Waking another thread takes longer than a pilot's work, so blocks share one where that
     /// delay would count, or where there is no core to spare.
-    fn is_worth_a_thread(&self, block: &str, previous: &str) -> bool {
+    fn is_worth_a_thread(&self, previous: Role, role: Role) -> bool {
         let waits_for_each_pilot = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
             && self.commands_ahead < 64;
 
-        match (previous, block) {
-            ("source", _) if self.shifters == Shifters::Simulated => {
+        match (previous, role) {
+            (Role::Source, _) if self.shifters == Shifters::Simulated => {
                 self.source_waits || !waits_for_each_pilot
             }
             // A radio, a pipe and a disk each wait in their own time.
-            ("source", _) => true,
-            ("recorder", _) | (_, "track" | "beam-out") if self.is_live => true,
+            (Role::Source, _) => true,
+            (Role::Recording, _) | (_, Role::Output) if self.is_live => true,
             _ if self.is_live || waits_for_each_pilot => false,
-            (_, "tracker") if self.shifters == Shifters::Simulated => true,
+            (_, Role::Tracking) if self.shifters == Shifters::Simulated => true,
             _ => self.has_spare_cores,
         }
     }
 
     /// Shares out `blocks`, which are in pipeline order, among threads.
-    pub fn threads(&self, blocks: Vec<Box<dyn Block>>) -> Vec<Vec<Box<dyn Block>>> {
-        let starts_thread = |block: &dyn Block, previous: &str| match self.threading {
+    pub fn threads(&self, blocks: Vec<(Role, Box<dyn Block>)>) -> Vec<Vec<Box<dyn Block>>> {
+        let starts_thread = |previous, role| match self.threading {
             Threading::PerBlock => true,
             Threading::Single => false,
-            Threading::Auto => self.is_worth_a_thread(block.name(), previous),
+            Threading::Auto => self.is_worth_a_thread(previous, role),
         };
-        let mut threads: Vec<Vec<Box<dyn Block>>> = Vec::new();
-        for block in blocks {
-            match threads.last_mut() {
-                Some(thread)
-                    if thread
-                        .last()
-                        .is_some_and(|last| !starts_thread(block.as_ref(), last.name())) =>
-                {
-                    thread.push(block)
-                }
-                _ => threads.push(vec![block]),
+        let (mut threads, mut previous) = (Vec::<Vec<_>>::new(), Role::Source);
+        for (role, block) in blocks {
+            let is_shared = !starts_thread(previous, role) || threads.len() == MOST_THREADS;
+            match threads.last_mut().filter(|_| is_shared) {
+                Some(thread) => thread.push(block),
+                None => threads.push(vec![block]),
             }
+            previous = role;
         }
         threads
     }

@@ -1,5 +1,6 @@
 //! A run, described and then started.
 
+mod graph;
 mod layout;
 mod summary;
 mod wiring;
@@ -9,7 +10,9 @@ use std::sync::Arc;
 use beamtrack_iq::{IqWriter, SigmfWriter};
 use beamtrack_tracking::{Array, Rig, Tracker, TrackerConfig, TrackerKind};
 
-use crate::{Calibration, Monitor, Observer, Pilot, Scene, ShifterTiming, Stream, WeightsLink};
+use crate::{
+    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, WeightsLink,
+};
 pub use summary::{Latency, Summary};
 
 /// Where the samples come from.
@@ -59,6 +62,9 @@ pub struct Pipeline {
     pub path_gain_is_known: bool,
     /// How the rig's shifters follow their commands.
     pub shifter_timing: ShifterTiming,
+    /// Your own blocks, such as filters. The samples pass them in order, after the recording and
+    /// before the calibration.
+    pub sample_blocks: Vec<Box<dyn SampleBlock>>,
     /// The channels' errors. Without it, they are taken to have none.
     pub calibration: Option<Calibration>,
     /// The run ends after this many slots.
@@ -95,6 +101,7 @@ impl Pipeline {
             trackers: vec![TrackerKind::default().build(&TrackerConfig::new(rig))],
             path_gain_is_known: false,
             shifter_timing: ShifterTiming::Exact { delay_pilots: 0 },
+            sample_blocks: Vec::new(),
             calibration: None,
             slots: None,
             pace: None,

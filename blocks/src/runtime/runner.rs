@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
 use cpu_time::ThreadTime;
+use tracing::{Dispatch, dispatcher};
 
 use super::monitor::Gauge;
 use super::{Block, Monitor, Work, wake};
@@ -26,11 +27,10 @@ pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow
         for (index, group) in groups.into_iter().enumerate() {
             let name = group.iter().map(|block| block.name()).collect::<Vec<_>>().join("+");
             let blocks = group.into_iter().zip(gauges.by_ref()).collect();
-            let run = &run;
-            match thread::Builder::new()
-                .name(name)
-                .spawn_scoped(scope, move || run.work(index, blocks))
-            {
+            // A caller that takes the logs of its own thread gets those of the blocks too.
+            let (run, logs) = (&run, dispatcher::get_default(Dispatch::clone));
+            let work = move || dispatcher::with_default(&logs, || run.work(index, blocks));
+            match thread::Builder::new().name(name).spawn_scoped(scope, work) {
                 Ok(handle) => threads.push(handle.thread().clone()),
                 Err(error) => run.fail(anyhow!("cannot start a thread: {error}")),
             }

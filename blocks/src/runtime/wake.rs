@@ -6,6 +6,8 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering, fence};
 
+pub(crate) const MOST_THREADS: usize = u32::BITS as usize;
+
 thread_local! {
     static THIS_THREAD: Cell<u32> = const { Cell::new(0) };
     static DUE: Cell<u32> = const { Cell::new(0) };

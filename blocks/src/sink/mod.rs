@@ -1,6 +1,7 @@
 //! Where weights, tracks and samples go.
 
 mod beam_out;
+mod columns;
 mod recorder;
 mod reporter;
 mod shifter_thread;
@@ -10,6 +11,7 @@ mod weights;
 mod weights_link;
 
 pub(crate) use beam_out::BeamOut;
+pub use columns::TrackColumns;
 pub(crate) use recorder::Recorder;
 pub use reporter::Observer;
 pub(crate) use reporter::{Reporter, Tally};

@@ -1,0 +1,263 @@
+//! A pipeline under construction. Each method adds a block: it takes the block's inputs, and gives
+//! its outputs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::ensure;
+use beamtrack_iq::{IqWriter, SigmfWriter};
+use beamtrack_tracking::{Array, Direction, Tracker};
+use crossbeam_channel::Sender;
+
+use super::Pipeline;
+use super::layout::{Layout, Role, Shifters};
+use super::summary::Results;
+use crate::calibration::Calibrator;
+use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters};
+use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
+use crate::runtime::{Block, Input, Output, link};
+use crate::sample_block::Hosted;
+use crate::schedule::Schedule;
+use crate::sink::{BeamOut, Recorder, Reporter, WeightSink};
+use crate::source::{Allowance, Inputs, Settling, ShifterNews, Simulator, StreamSource};
+use crate::tracker::TrackerBlock;
+use crate::{
+    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, WeightsLink,
+};
+
+/// The batches of events, reports or commands that a link holds.
+const DEPTH: usize = 8;
+
+pub(super) type Threads = Vec<Vec<Box<dyn Block>>>;
+type Samples = Input<SampleBatch>;
+
+pub(super) struct Graph {
+    blocks: Vec<(Role, Box<dyn Block>)>,
+    layout: Layout,
+    array: Array,
+    data_array: Array,
+    pilot: Pilot,
+    beams: usize,
+    rate_hz: f64,
+    slots: Option<u64>,
+    pace: Option<f64>,
+    shifter_timing: ShifterTiming,
+    path_gain_is_known: bool,
+    calibration_direction: Option<Direction>,
+    /// Known once the source has been added.
+    inputs: Inputs,
+    monitor: Arc<Monitor>,
+}
+
+impl Graph {
+    pub fn of(pipeline: &Pipeline) -> anyhow::Result<Self> {
+        let (layout, (array, data_array)) = (Layout::of(pipeline)?, pipeline.arrays()?);
+        Ok(Self {
+            blocks: Vec::new(),
+            layout,
+            array,
+            data_array,
+            pilot: pipeline.pilot.clone(),
+            beams: pipeline.trackers.len(),
+            rate_hz: pipeline.rate_hz,
+            slots: pipeline.slots,
+            pace: pipeline.pace,
+            shifter_timing: pipeline.shifter_timing,
+            path_gain_is_known: pipeline.path_gain_is_known,
+            calibration_direction: pipeline.calibration.as_ref().and_then(Calibration::direction),
+            inputs: Inputs::default(),
+            monitor: Arc::clone(&pipeline.monitor),
+        })
+    }
+
+    pub fn into_threads(self) -> Threads {
+        self.layout.threads(self.blocks)
+    }
+
+    /// The way back from the weight sink to the simulator or the detector.
+    pub fn loop_of_virtual_shifters(&self) -> Option<(Output<Vec<Command>>, Schedule)> {
+        matches!(self.layout.shifters, Shifters::Simulated | Shifters::Virtual).then(|| {
+            let (output, input) = link(DEPTH, || Vec::with_capacity(2 * BATCH_ENTRIES));
+            (output, Schedule::new(input, self.layout.commands_ahead + 2 * BATCH_ENTRIES))
+        })
+    }
+
+    /// The way back from the weight sink to the source, which marks when they have settled.
+    pub fn loop_of_real_shifters(
+        &self,
+        has_link: bool,
+    ) -> anyhow::Result<Option<(Sender<ShifterNews>, Settling)>> {
+        let (Shifters::Real, ShifterTiming::Settling { samples }) =
+            (self.layout.shifters, self.shifter_timing)
+        else {
+            return Ok(None);
+        };
+        ensure!(has_link, "real shifters need a link to take the weights");
+        let (sender, receiver) = crossbeam_channel::bounded(4 * BATCH_ENTRIES);
+        let settle = Duration::try_from_secs_f64(samples as f64 / self.rate_hz)?;
+        Ok(Some((sender, Settling::new(receiver, settle, self.rate_hz))))
+    }
+
+    pub fn simulator(&mut self, scene: Scene, schedule: Option<Schedule>) -> Samples {
+        let (mut simulator, samples) = self.free_simulator(scene);
+        schedule.into_iter().for_each(|schedule| simulator.close_loop(schedule));
+        self.add(Role::Source, simulator);
+        samples
+    }
+
+    /// The whole of a pipeline that only records a scene.
+    pub fn generator(self, scene: Scene, lead_in_slots: u64, writer: SigmfWriter) -> Threads {
+        let (mut simulator, samples) = self.free_simulator(scene);
+        simulator.hold_until(lead_in_slots);
+        vec![vec![Box::new(simulator)], vec![Box::new(Recorder::new(writer, samples, None))]]
+    }
+
+    pub fn stream(&mut self, mut stream: Stream, settling: Option<Settling>) -> Samples {
+        let (rig, (output, samples)) = (self.array.rig(), self.layout.source_link());
+        stream.plan_recovery(&self.pilot, rig.is_digital() && rig.chains() == self.layout.channels);
+        self.inputs = stream.inputs.clone();
+        let source = StreamSource::new(stream, settling, self.allowance(), output, self.monitor());
+        self.add(Role::Source, source);
+        samples
+    }
+
+    pub fn recorder(&mut self, input: Samples, writer: SigmfWriter) -> Samples {
+        let (output, samples) = self.layout.sample_link();
+        self.add(Role::Recording, Recorder::new(writer, input, Some(output)));
+        samples
+    }
+
+    pub fn sample_block(&mut self, input: Samples, block: Box<dyn SampleBlock>) -> Samples {
+        let (output, samples) = self.layout.sample_link();
+        self.add(Role::Listening, Hosted::new(block, input, output));
+        samples
+    }
+
+    pub fn calibrator(
+        &mut self,
+        input: Samples,
+        calibration: Calibration,
+    ) -> anyhow::Result<Samples> {
+        let channels = self.layout.channels;
+        ensure!(
+            self.layout.shifters != Shifters::Simulated,
+            "the simulator has nothing to calibrate"
+        );
+        ensure!(
+            !matches!(&calibration, Calibration::Known(errors) if errors.len() != channels),
+            "the calibration is not for {channels} channels"
+        );
+        let (output, samples) = self.layout.sample_link();
+        let heard = (self.data_array.with_chains(channels)?, &self.pilot);
+        let calibrator = Calibrator::new(calibration, heard, self.inputs.clone(), input, output);
+        self.add(Role::Listening, calibrator);
+        Ok(samples)
+    }
+
+    /// With a `schedule`, it applies virtual shifters.
+    pub fn detector(
+        &mut self,
+        input: Samples,
+        schedule: Option<Schedule>,
+        passes_samples_on: bool,
+    ) -> (Input<Events>, Option<Samples>) {
+        let rig = self.array.rig();
+        let (onward, samples) = passes_samples_on.then(|| self.layout.sample_link()).unzip();
+        let (output, events) = link(DEPTH, || Events::new(rig.chains()));
+        let setup = DetectorSetup {
+            array: &self.array,
+            pilot: &self.pilot,
+            listening: Listening {
+                chains: rig.chains(),
+                beams: self.beams,
+                sweep_len: if rig.is_digital() { 1 } else { self.array.sweep_len().max(2) },
+                keeps_phase: self.path_gain_is_known,
+            },
+            timing: (self.layout.shifters != Shifters::None).then_some(self.shifter_timing),
+            shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
+            channels: self.layout.channels,
+            inputs: self.inputs.clone(),
+            calibrates: self.calibration_direction.is_some(),
+        };
+        let detector = Detector::new(setup, input, output, onward);
+        self.add(Role::Listening, detector);
+        (events, samples)
+    }
+
+    pub fn tracker(
+        &mut self,
+        input: Input<Events>,
+        trackers: Vec<Box<dyn Tracker>>,
+    ) -> Input<Reports> {
+        let (output, reports) = self.reports_link(DEPTH);
+        let arrays = (&self.array, &self.data_array, self.layout.channels);
+        let direction = self.calibration_direction.unwrap_or_default();
+        let tracker = TrackerBlock::new(trackers, arrays, direction, input, output);
+        self.add(Role::Tracking, tracker);
+        reports
+    }
+
+    pub fn weights(
+        &mut self,
+        input: Input<Reports>,
+        link: Option<WeightsLink>,
+        (commands, news): (Option<Output<Vec<Command>>>, Option<Sender<ShifterNews>>),
+        results: &Results,
+    ) -> anyhow::Result<Input<Reports>> {
+        // A disk that stalls must not hold a radio's weights up at once.
+        let is_deep = self.layout.is_live && self.array.chains() <= 64;
+        let (output, reports) = self.reports_link(if is_deep { 16 * DEPTH } else { DEPTH });
+        let has_elevation = self.array.view().tracks_elevation();
+        let link = link.map(|link| link.start(news, has_elevation)).transpose()?;
+        let latencies = Arc::clone(&results.latencies);
+        let sink = WeightSink::new(link, latencies, (input, commands, output), self.monitor())?;
+        self.add(Role::Steering, sink);
+        Ok(reports)
+    }
+
+    pub fn track(
+        &mut self,
+        input: Input<Reports>,
+        observers: Vec<Box<dyn Observer>>,
+        results: &Results,
+        passes_reports_on: bool,
+    ) -> Option<Input<Reports>> {
+        let (onward, reports) = passes_reports_on.then(|| self.reports_link(DEPTH)).unzip();
+        let (scored, tally) = ((self.data_array.clone(), self.beams), Arc::clone(&results.tally));
+        self.add(
+            Role::Output,
+            Reporter::new(observers, scored, tally, (input, onward), self.monitor()),
+        );
+        reports
+    }
+
+    pub fn beam_out(&mut self, inputs: (Samples, Input<Reports>), writer: IqWriter) {
+        let (rig, slots) =
+            ((self.data_array.rig(), self.layout.channels), (&self.pilot, self.beams));
+        let beam_out = BeamOut::new(writer, rig, slots, inputs, self.monitor());
+        self.add(Role::Output, beam_out);
+    }
+
+    fn add(&mut self, role: Role, block: impl Block + 'static) {
+        self.blocks.push((role, Box::new(block)));
+    }
+
+    fn free_simulator(&self, scene: Scene) -> (Simulator, Samples) {
+        let (output, samples) = self.layout.source_link();
+        let heard = (&self.array, &self.pilot, self.beams, self.rate_hz);
+        (Simulator::new(scene, heard, self.allowance(), output, self.monitor()), samples)
+    }
+
+    fn reports_link(&self, depth: usize) -> (Output<Reports>, Input<Reports>) {
+        link(depth, || Reports::new(self.array.chains()))
+    }
+
+    fn allowance(&self) -> Allowance {
+        let samples = self.slots.map(|slots| slots.saturating_mul(self.pilot.period as u64));
+        Allowance::new(samples, self.pace)
+    }
+
+    fn monitor(&self) -> Arc<Monitor> {
+        Arc::clone(&self.monitor)
+    }
+}
