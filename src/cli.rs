@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
 use crate::files::flowgraph;
-use crate::options::{
-    ArrayOptions, ChannelOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
-    SceneOptions, SignalOptions, values,
-};
+use crate::options::commands::{Beacon, Generate, Live, Replay, Simulate, lenient};
+use crate::options::{FileOptions, values};
+use crate::run::{Request, Settings};
 use crate::setup::idle::GivenFlags;
+use crate::usage::UsageError;
 use crate::{commands, console, experiment};
 
 #[derive(Parser)]
@@ -106,71 +106,6 @@ Examples:
 }
 
 #[derive(Args)]
-pub struct Simulate {
-    #[command(flatten)]
-    pub scene: SceneOptions,
-    #[command(flatten)]
-    pub run: RunOptions,
-}
-
-#[derive(Args)]
-pub struct Generate {
-    /// The recording's name, which gets .sigmf-meta and .sigmf-data
-    #[arg(short, long, alias = "out", value_name = "NAME", value_hint = ValueHint::FilePath, help_heading = "Output")]
-    pub output: PathBuf,
-    /// How a sample is stored, such as cs16 or cs8
-    #[arg(long, default_value = "cf32", help_heading = "Output")]
-    pub format: beamtrack_iq::SampleFormat,
-    /// Replace an existing recording
-    #[arg(long, help_heading = "Output")]
-    pub force: bool,
-    #[command(flatten)]
-    pub scene: SceneOptions,
-    #[command(flatten)]
-    pub signal: SignalOptions,
-    #[command(flatten)]
-    pub array: ArrayOptions,
-    #[command(flatten)]
-    pub detector: DetectorOptions,
-}
-
-#[derive(Args)]
-pub struct Replay {
-    #[command(flatten)]
-    pub files: FileOptions,
-    #[command(flatten)]
-    pub calibration: ChannelOptions,
-    #[command(flatten)]
-    pub run: RunOptions,
-}
-
-#[derive(Args)]
-pub struct Live {
-    #[command(flatten)]
-    pub radio: RadioOptions,
-    #[command(flatten)]
-    pub calibration: ChannelOptions,
-    #[command(flatten)]
-    pub run: RunOptions,
-}
-
-#[derive(Args)]
-pub struct Beacon {
-    #[command(flatten)]
-    pub radio: RadioOptions,
-    /// The pilot's peak, of a full scale of 1
-    #[arg(long, default_value = "0.7", value_parser = values::within(0.0, 1.0), help_heading = "Radio")]
-    pub amplitude: f64,
-    /// The device's transmit channel
-    #[arg(long, alias = "channels", value_name = "N", default_value = "0", help_heading = "Radio")]
-    pub channel: usize,
-    #[command(flatten)]
-    pub signal: SignalOptions,
-    #[command(flatten)]
-    pub detector: DetectorOptions,
-}
-
-#[derive(Args)]
 struct Run {
     /// The flowgraph. Paths in it are relative to it
     #[arg(value_name = "FILE.toml", value_hint = ValueHint::FilePath)]
@@ -183,22 +118,16 @@ struct Run {
     flags: Vec<OsString>,
 }
 
-/// The commands that a flowgraph can describe.
-pub const FLOWGRAPH_COMMANDS: [&str; 5] = ["simulate", "generate", "replay", "live", "beacon"];
-
 /// The definition of every option, for flags and flowgraphs alike.
-pub fn definition() -> clap::Command {
+fn definition() -> clap::Command {
     let print_flowgraph = clap::Arg::new(flowgraph::PRINT_FLAG)
         .long(flowgraph::PRINT_FLAG)
         .action(clap::ArgAction::SetTrue)
         .help("Print these options as a flowgraph, and exit")
         .help_heading(None);
     Cli::command().mut_subcommands(|command| {
-        let command = command.mut_args(|arg| {
-            let takes_values = arg.get_action().takes_values();
-            arg.allow_negative_numbers(takes_values).ignore_case(takes_values)
-        });
-        if FLOWGRAPH_COMMANDS.contains(&command.get_name()) {
+        let command = lenient(command);
+        if flowgraph::COMMANDS.contains(&command.get_name()) {
             command.arg(&print_flowgraph)
         } else {
             command
@@ -206,34 +135,46 @@ pub fn definition() -> clap::Command {
     })
 }
 
-pub fn run(arguments: impl IntoIterator<Item = OsString>) -> anyhow::Result<()> {
-    dispatch(&definition().try_get_matches_from(arguments)?, None)
-}
-
-/// How a command was asked for.
-pub struct Request<'a> {
-    pub flowgraph_file: Option<&'a Path>,
-    pub flags: GivenFlags,
+/// Does all that the `beamtrack` command does with these `arguments`, of which the first is the
+/// program's name, and gives its exit status.
+///
+/// This is for a program's `main`, and for one call: it prints, and takes over logging and Ctrl-C.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    console::start_logging();
+    let matches = definition().try_get_matches_from(arguments).map_err(anyhow::Error::new);
+    let Err(error) = matches.and_then(|matches| dispatch(&matches, None)) else { return 0 };
+    if let Some(error) = error.downcast_ref::<clap::Error>() {
+        // As with data, a reader that has had enough is no failure.
+        let _ = error.print();
+        return if error.use_stderr() { 2 } else { 0 };
+    }
+    console::say_failure(&error);
+    if error.is::<UsageError>() { 2 } else { 1 }
 }
 
 /// `flowgraph_file` is where `matches` came from, if not the command line.
 fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Result<()> {
-    let command = Cli::from_arg_matches(matches)?.command;
-    if let Some(text) = flowgraph::printed_if_asked(matches) {
+    let (definition, command) = (definition(), Cli::from_arg_matches(matches)?.command);
+    if let Some(text) = flowgraph::printed_if_asked(&definition, matches) {
         // The other sources cannot be checked without opening them.
         if let Command::Simulate(simulate) = command {
-            commands::track::check_simulation(simulate)?;
+            Settings::simulation(simulate, &Request::default())?;
         }
         return console::print(&text);
     }
-    let request = Request { flowgraph_file, flags: GivenFlags::new(&definition(), matches) };
+    let flags = matches.subcommand().and_then(|(name, matches)| {
+        Some(GivenFlags::new(definition.find_subcommand(name)?, matches))
+    });
+    let request = Request { flowgraph_file, flags: flags.unwrap_or_default() };
     match command {
-        Command::Simulate(options) => commands::track::simulate(options, &request),
+        Command::Simulate(options) => {
+            commands::track::run(Settings::simulation(options, &request)?)
+        }
         Command::Generate(options) => commands::generate::run(options, &request),
-        Command::Replay(options) => commands::track::replay(options, &request),
-        Command::Live(options) => commands::track::live(options, &request),
+        Command::Replay(options) => commands::track::run(Settings::recording(options, &request)?),
+        Command::Live(options) => commands::track::run(Settings::radio(options, &request)?),
         Command::Run(Run { file, set, flags }) => {
-            dispatch(&flowgraph::read(&file, set, flags)?, Some(&file))
+            dispatch(&flowgraph::read(&definition, &file, set, flags)?, Some(&file))
         }
         Command::Experiment(options) => experiment::run(options),
         Command::Beacon(options) => {
@@ -244,7 +185,7 @@ fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Resu
         Command::Info { files, rate, freq } => commands::describe::recording(&files, rate, freq),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut definition(), "beamtrack", &mut script);
+            clap_complete::generate(shell, &mut { definition }, "beamtrack", &mut script);
             console::print(&String::from_utf8_lossy(&script).replace('\t', " "))
         }
     }

@@ -83,10 +83,23 @@ pub fn say(text: &str) {
 
 /// Writes text to standard output. A reader that has had enough is no failure.
 pub fn print(text: &str) -> anyhow::Result<()> {
-    match io::stdout().write_all(printable(text).as_bytes()).and_then(|()| io::stdout().flush()) {
+    let write =
+        || io::stdout().write_all(printable(text).as_bytes()).and_then(|()| io::stdout().flush());
+    match BAR.suspend(write) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write to standard output"),
     }
+}
+
+/// Labels and values in two columns.
+pub fn table<L: AsRef<str>>(rows: impl IntoIterator<Item = (L, String)>) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let width =
+        rows.iter().map(|(label, _)| label.as_ref().chars().count().min(40)).max().unwrap_or(0) + 2;
+    let row = |(label, value): &(L, String)| {
+        format!("{:width$}{}\n", label.as_ref(), value.replace('\n', &format!("\n{:width$}", "")))
+    };
+    rows.iter().map(row).collect()
 }
 
 /// Text from files and devices must not command the terminal.

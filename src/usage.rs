@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+/// Options that cannot work as they are. Find it with `error.is::<UsageError>()`.
 #[derive(Debug)]
-pub struct UsageError(pub String);
+pub struct UsageError(pub(crate) String);
 
 impl fmt::Display for UsageError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -7,9 +7,9 @@ use beamtrack_blocks::{Monitor, Pilot, Waveform};
 use beamtrack_radio::{RadioSettings, Transmitter};
 use num_complex::{Complex32, Complex64};
 
-use crate::cli::Beacon;
 use crate::console;
 use crate::options::PilotKind;
+use crate::options::commands::Beacon;
 use crate::setup::{pilot, source};
 use crate::usage::require;
 

@@ -3,20 +3,9 @@
 use anyhow::Context;
 use beamtrack_iq::Recording;
 
-use crate::console;
+use crate::console::{self, table};
 use crate::files::extension::Extension;
 use crate::options::FileOptions;
-
-/// Labels and values in two columns.
-pub fn table<L: AsRef<str>>(rows: impl IntoIterator<Item = (L, String)>) -> String {
-    let rows: Vec<_> = rows.into_iter().collect();
-    let width =
-        rows.iter().map(|(label, _)| label.as_ref().chars().count().min(40)).max().unwrap_or(0) + 2;
-    let row = |(label, value): &(L, String)| {
-        format!("{:width$}{}\n", label.as_ref(), value.replace('\n', &format!("\n{:width$}", "")))
-    };
-    rows.iter().map(row).collect()
-}
 
 pub fn recording(
     options: &FileOptions,

@@ -7,12 +7,12 @@ use beamtrack_blocks::{Pilot, Scene, Source, Waveform};
 use beamtrack_iq::SigmfWriter;
 use beamtrack_tracking::model::Motion;
 
-use crate::cli::{Generate, Request};
 use crate::console;
-use crate::files::extension::Extension;
 use crate::options::RunOptions;
+use crate::options::commands::Generate;
+use crate::run::Request;
 use crate::setup::outputs::Targets;
-use crate::setup::{KnownGain, source};
+use crate::setup::{KnownGain, recording, source};
 
 /// The sweeps for which a transmitter stands still, so that one chain can find it.
 const LEAD_IN_SWEEPS: usize = 5;
@@ -35,7 +35,7 @@ pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
 
     let mut pipeline = setup.pipeline(Source::Simulated(scene));
     pipeline.recording =
-        Some(SigmfWriter::create(&output, Extension::header(&setup, format)?, force)?);
+        Some(SigmfWriter::create(&output, recording::header(&setup, format)?, force)?);
     let monitor = Arc::clone(&pipeline.monitor);
     console::stop_on_interrupt(Arc::clone(&monitor))?;
     let lead_in_slots = (LEAD_IN_SWEEPS * setup.channels * setup.beams) as u64;

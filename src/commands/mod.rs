@@ -3,5 +3,4 @@
 pub mod beacon;
 pub mod describe;
 pub mod generate;
-mod report;
 pub mod track;

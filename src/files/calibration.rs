@@ -8,7 +8,7 @@ use beamtrack_blocks::ChannelError;
 use serde::{Deserialize, Serialize};
 
 use super::text;
-use crate::setup::limits;
+use crate::limits;
 
 const FORMAT_VERSION: u32 = 1;
 

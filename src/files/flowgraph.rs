@@ -10,11 +10,12 @@ use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint};
 use toml::de::{DeTable, DeValue};
 
 use super::text;
-use crate::cli::{FLOWGRAPH_COMMANDS, definition};
+use crate::limits;
 use crate::options::values::{MotionChoice, Shape, motion, shape};
-use crate::setup::limits;
 use crate::usage::{require, usage};
 
+/// The commands that a flowgraph can describe.
+pub const COMMANDS: [&str; 5] = ["simulate", "generate", "replay", "live", "beacon"];
 pub const PRINT_FLAG: &str = "print-flowgraph";
 /// The options' headings, in the order of the pipeline.
 const SECTIONS: [&str; 8] =
@@ -32,6 +33,7 @@ struct Entry {
 
 /// Reads `path`, changed by `--set` and then by `flags`.
 pub fn read(
+    definition: &Command,
     path: &Path,
     mut changes: Vec<String>,
     flags: Vec<OsString>,
@@ -43,7 +45,7 @@ pub fn read(
         entries.retain(|earlier| earlier.key != entry.key);
         entries.push(entry);
     }
-    let (definition, choices) = (definition(), FLOWGRAPH_COMMANDS.join(", "));
+    let choices = COMMANDS.join(", ");
     let Some(index) = entries.iter().position(|entry| entry.key == "command") else {
         return Err(
             match entries
@@ -61,8 +63,7 @@ pub fn read(
     };
     let Entry { values, place, .. } = entries.remove(index);
     let name = values.concat().to_lowercase();
-    let command =
-        definition.find_subcommand(&name).filter(|_| FLOWGRAPH_COMMANDS.contains(&name.as_str()));
+    let command = definition.find_subcommand(&name).filter(|_| COMMANDS.contains(&name.as_str()));
     let command =
         command.ok_or_else(|| usage!("{place}: the command is one of {choices}, not '{name}'"))?;
 
@@ -296,11 +297,9 @@ impl Entry {
 
 /// The flowgraph of a command line that has `--print-flowgraph`. Its paths are absolute, so it can
 /// be saved anywhere.
-pub fn printed_if_asked(matches: &ArgMatches) -> Option<String> {
-    let (name, matches) =
-        matches.subcommand().filter(|(name, _)| FLOWGRAPH_COMMANDS.contains(name))?;
+pub fn printed_if_asked(definition: &Command, matches: &ArgMatches) -> Option<String> {
+    let (name, matches) = matches.subcommand().filter(|(name, _)| COMMANDS.contains(name))?;
     matches.get_flag(PRINT_FLAG).then_some(())?;
-    let definition = definition();
     let command = definition.find_subcommand(name)?;
     let mut document = toml::Table::from_iter([("command".into(), name.into())]);
     for section in SECTIONS {

@@ -7,7 +7,7 @@ use beamtrack_tracking::model::{Motion, Waypoint};
 
 use super::table::{self, Cells};
 use super::text;
-use crate::setup::limits;
+use crate::limits;
 
 /// Each column's names, with only their letters.
 const NAMES: [&[&str]; 4] = [

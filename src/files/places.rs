@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::{Context, bail, ensure};
 
 use super::{table, text};
-use crate::setup::limits;
+use crate::limits;
+pub use crate::options::values::Places;
 
 /// A column's name is its axis and then one of these, which is so many metres.
 const LENGTH_UNITS: [(&[&str], f64); 4] = [
@@ -16,14 +17,6 @@ const LENGTH_UNITS: [(&[&str], f64); 4] = [
 ];
 const WAVELENGTH_UNITS: [&str; 5] = ["wavelengths", "wavelength", "λ", "lambda", "wl"];
 const NUMBER_COLUMNS: [&str; 6] = ["element", "channel", "antenna", "index", "number", "id"];
-
-/// Each element's x, y and z.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Places {
-    pub points: Vec<[f64; 3]>,
-    /// Otherwise they are in wavelengths.
-    pub in_metres: bool,
-}
 
 /// A coordinate's column, and its unit in metres unless that is the wavelength.
 type Column = (usize, Option<f64>);

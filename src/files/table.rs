@@ -4,7 +4,7 @@ use anyhow::{Context, anyhow, ensure};
 use csv::StringRecord;
 
 use super::text;
-use crate::setup::limits;
+use crate::limits;
 
 /// In the order that they are tried. A space stands for any run of blanks.
 const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b' '];

@@ -1,7 +1,11 @@
-//! Every option, defined once. A flowgraph's keys are these flags, and its sections their headings.
+//! Every option, defined once. A flowgraph's keys are these flags, and its sections their headings. Python's
+//! keywords are these flags too, and `=> "key"` after a field makes recordings keep it.
 //!
 //! An option that a recording can fill in has no default here. `setup` gives it one afterwards.
 
+pub mod address;
+pub mod commands;
+pub mod recorded;
 pub mod values;
 
 use std::path::PathBuf;
@@ -12,9 +16,9 @@ use beamtrack_tracking::{Direction, TrackerKind};
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 
-use crate::files::places::Places;
-use crate::setup::limits;
-use values::{MotionChoice, Shape, Spacing, Spacings, count, within};
+use crate::limits;
+use recorded::{Holds, Kept, TrackerName, recorded_options};
+use values::{MotionChoice, Places, Shape, Spacing, Spacings, count, within};
 
 /// What `simulate`, `replay` and `live` share.
 #[derive(Args, Clone, Default)]
@@ -33,6 +37,16 @@ pub struct RunOptions {
     pub output: OutputOptions,
     #[command(flatten)]
     pub runtime: RuntimeOptions,
+}
+
+impl RunOptions {
+    /// All that recordings keep as it is, of these and of `channels`.
+    pub fn kept<'a>(&'a mut self, channels: &'a mut ChannelOptions) -> Vec<Kept<'a>> {
+        let Self { array, shifters, detector, tracking, .. } = self;
+        let groups =
+            [array.kept(), shifters.kept(), detector.kept(), channels.kept(), tracking.kept()];
+        groups.into_iter().flatten().collect()
+    }
 }
 
 #[derive(Args, Clone)]
@@ -117,30 +131,32 @@ pub struct SignalOptions {
     pub pilots: Option<u64>,
 }
 
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Array")]
-pub struct ArrayOptions {
-    /// line, circle, grid:RxC, or a CSV file of x_m,y_m,z_m [default: line, or a recording's own]
-    #[arg(long, value_name = "SHAPE", value_parser = values::shape, value_hint = ValueHint::FilePath)]
-    pub array: Option<Shape>,
-    /// The antennas [default: 16 when simulating, else the channels]
-    #[arg(long, value_name = "M", value_parser = count::<usize>(2, limits::ELEMENTS))]
-    pub elements: Option<usize>,
-    /// Between neighbours: wavelengths, or a length such as 62mm; H,V for a grid [default: 0.5]
-    #[arg(long, value_name = "S", value_parser = values::spacings)]
-    pub spacing: Option<Spacings>,
-    /// A circle's radius, in place of its spacing
-    #[arg(long, value_name = "R", value_parser = values::spacing)]
-    pub radius: Option<Spacing>,
-    /// Where the source can be, in degrees; one value fixes it [default: all that the array can tell]
-    #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
-    pub azimuth_range: Option<[f64; 2]>,
-    /// The same upward
-    #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
-    pub elevation_range: Option<[f64; 2]>,
-    /// The positions in a recording's metadata, or in the file of `array`.
-    #[arg(skip)]
-    pub places: Option<Places>,
+recorded_options! {
+    #[derive(Args, Clone, Default)]
+    #[command(next_help_heading = "Array")]
+    pub struct ArrayOptions {
+        /// line, circle, grid:RxC, or a CSV file of x_m,y_m,z_m [default: line, or a recording's own]
+        #[arg(long, value_name = "SHAPE", value_parser = values::shape, value_hint = ValueHint::FilePath)]
+        pub array: Option<Shape>,
+        /// The antennas [default: 16 when simulating, else the channels]
+        #[arg(long, value_name = "M", value_parser = count::<usize>(2, limits::ELEMENTS))]
+        pub elements: Option<usize> => "elements" if SameChannels,
+        /// Between neighbours: wavelengths, or a length such as 62mm; H,V for a grid [default: 0.5]
+        #[arg(long, value_name = "S", value_parser = values::spacings)]
+        pub spacing: Option<Spacings>,
+        /// A circle's radius, in place of its spacing
+        #[arg(long, value_name = "R", value_parser = values::spacing)]
+        pub radius: Option<Spacing>,
+        /// Where the source can be, in degrees; one value fixes it [default: all that the array can tell]
+        #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
+        pub azimuth_range: Option<[f64; 2]>,
+        /// The same upward
+        #[arg(long, value_name = "A:B", value_parser = values::range, allow_hyphen_values = true)]
+        pub elevation_range: Option<[f64; 2]>,
+        /// The positions in a recording's metadata, or in the file of `array`.
+        #[arg(skip)]
+        pub places: Option<Places>,
+    }
 }
 
 impl ArrayOptions {
@@ -161,80 +177,86 @@ impl ArrayOptions {
     }
 }
 
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Array")]
-pub struct ShifterOptions {
-    /// The RF chains, each behind M/K phase shifters [default: 1 when simulating, else the channels]
-    #[arg(long, value_name = "K", value_parser = count::<usize>(1, limits::ELEMENTS))]
-    pub chains: Option<usize>,
-    /// The shifters' resolution [default: unlimited, or that of the --weights link]
-    #[arg(long, value_name = "B", value_parser = count::<u32>(1, 16))]
-    pub phase_bits: Option<u32>,
-    /// The pilots by which virtual shifters lag [default: 0]
-    #[arg(long, value_name = "N", value_parser = count::<u32>(0, limits::LOOP_DELAY))]
-    pub loop_delay: Option<u32>,
-    /// How long real shifters and the radio's buffers take to show a new beam [default: 0.05]
-    #[arg(long, value_name = "SECONDS", value_parser = within(0.0, limits::SETTLE_S))]
-    pub settle: Option<f64>,
+recorded_options! {
+    #[derive(Args, Clone, Default)]
+    #[command(next_help_heading = "Array")]
+    pub struct ShifterOptions {
+        /// The RF chains, each behind M/K phase shifters [default: 1 when simulating, else the channels]
+        #[arg(long, value_name = "K", value_parser = count::<usize>(1, limits::ELEMENTS))]
+        pub chains: Option<usize> => "chains" if SameChannels,
+        /// The shifters' resolution [default: unlimited, or that of the --weights link]
+        #[arg(long, value_name = "B", value_parser = count::<u32>(1, 16))]
+        pub phase_bits: Option<u32> => "phase_bits" if Always,
+        /// The pilots by which virtual shifters lag [default: 0]
+        #[arg(long, value_name = "N", value_parser = count::<u32>(0, limits::LOOP_DELAY))]
+        pub loop_delay: Option<u32> => "loop_delay" if Always,
+        /// How long real shifters and the radio's buffers take to show a new beam [default: 0.05]
+        #[arg(long, value_name = "SECONDS", value_parser = within(0.0, limits::SETTLE_S))]
+        pub settle: Option<f64> => "settle_s" if Always,
+    }
 }
 
-/// The channels of a recording or radio, and what is wrong with them.
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Array")]
-pub struct ChannelOptions {
-    /// The channels to use, in the order of the elements, such as 2,3,0,1
-    #[arg(long, value_name = "LIST", value_delimiter = ',', action = ArgAction::Set, value_parser = count::<usize>(0, limits::ELEMENTS))]
-    pub channels: Option<Vec<usize>>,
-    /// The transmitter stands at this angle at first: measure each channel, then track
-    #[arg(long, value_name = "DEG[,EL]", value_parser = values::direction, allow_hyphen_values = true)]
-    pub calibrate_at: Option<Direction>,
-    /// For how many pilots it stands there [default: 100]
-    #[arg(long, value_name = "N", value_parser = count::<u64>(2, limits::PILOTS))]
-    pub calibrate_pilots: Option<u64>,
-    /// Keep what was measured, as TOML
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub save_calibration: Option<PathBuf>,
-    /// Use a saved calibration
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub calibration: Option<PathBuf>,
-    /// The channels are in step and in phase as they are, even those of separate devices
-    #[arg(long)]
-    pub coherent: bool,
-    /// A mixer has inverted the spectrum, or I and Q are swapped: undo that
-    #[arg(long)]
-    pub inverted_spectrum: bool,
+recorded_options! {
+    /// The channels of a recording or radio, and what is wrong with them.
+    #[derive(Args, Clone, Default)]
+    #[command(next_help_heading = "Array")]
+    pub struct ChannelOptions {
+        /// The channels to use, in the order of the elements, such as 2,3,0,1
+        #[arg(long, value_name = "LIST", value_delimiter = ',', action = ArgAction::Set, value_parser = count::<usize>(0, limits::ELEMENTS))]
+        pub channels: Option<Vec<usize>>,
+        /// The transmitter stands at this angle at first: measure each channel, then track
+        #[arg(long, value_name = "DEG[,EL]", value_parser = values::direction, allow_hyphen_values = true)]
+        pub calibrate_at: Option<Direction>,
+        /// For how many pilots it stands there [default: 100]
+        #[arg(long, value_name = "N", value_parser = count::<u64>(2, limits::PILOTS))]
+        pub calibrate_pilots: Option<u64> => "calibrate_pilots" if SameCalibration,
+        /// Keep what was measured, as TOML
+        #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+        pub save_calibration: Option<PathBuf>,
+        /// Use a saved calibration
+        #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+        pub calibration: Option<PathBuf>,
+        /// The channels are in step and in phase as they are, even those of separate devices
+        #[arg(long)]
+        pub coherent: bool,
+        /// A mixer has inverted the spectrum, or I and Q are swapped: undo that
+        #[arg(long)]
+        pub inverted_spectrum: bool,
+    }
 }
 
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Detector")]
-pub struct DetectorOptions {
-    /// What the transmitter sends [default: zc when simulating or sending, else any]
-    #[arg(long, value_name = "KIND")]
-    pub pilot: Option<PilotKind>,
-    /// The samples in a Zadoff–Chu burst [default: 31]
-    #[arg(long, value_name = "L", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_LENGTH))]
-    pub pilot_length: Option<usize>,
-    /// Its root [default: 1]
-    #[arg(long, value_name = "U", value_parser = count::<usize>(1, limits::PILOT_LENGTH))]
-    pub pilot_root: Option<usize>,
-    /// Any other burst: one channel of IQ, such as a .cf32 or .npy file
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with_all = ["pilot_length", "pilot_root"])]
-    pub pilot_file: Option<PathBuf>,
-    /// Samples from one pilot to the next [default: 64 for zc, or more if it is long; else 1024]
-    #[arg(long, value_name = "N", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_PERIOD))]
-    pub pilot_period: Option<usize>,
-    /// Where the signal is, from the carrier. Only if this says so is 0 Hz looked at
-    #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
-    pub pilot_offset: Option<f64>,
-    /// How wide a band to look in, for tone and any
-    #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
-    pub bandwidth: Option<f64>,
-    /// Transmitters that take the slots in turn, each with its own tracker [default: 1]
-    #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::BEAMS))]
-    pub beams: Option<usize>,
-    /// A burst that came from a recording's metadata or from `pilot_file`.
-    #[arg(skip)]
-    pub sequence: Option<Vec<num_complex::Complex32>>,
+recorded_options! {
+    #[derive(Args, Clone, Default)]
+    #[command(next_help_heading = "Detector")]
+    pub struct DetectorOptions {
+        /// What the transmitter sends [default: zc when simulating or sending, else any]
+        #[arg(long, value_name = "KIND")]
+        pub pilot: Option<PilotKind> => "pilot" if Always,
+        /// The samples in a Zadoff–Chu burst [default: 31]
+        #[arg(long, value_name = "L", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_LENGTH))]
+        pub pilot_length: Option<usize> => "pilot_length" if SamePilot,
+        /// Its root [default: 1]
+        #[arg(long, value_name = "U", value_parser = count::<usize>(1, limits::PILOT_LENGTH))]
+        pub pilot_root: Option<usize> => "pilot_root" if SamePilot,
+        /// Any other burst: one channel of IQ, such as a .cf32 or .npy file
+        #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, conflicts_with_all = ["pilot_length", "pilot_root"])]
+        pub pilot_file: Option<PathBuf>,
+        /// Samples from one pilot to the next [default: 64 for zc, or more if it is long; else 1024]
+        #[arg(long, value_name = "N", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_PERIOD))]
+        pub pilot_period: Option<usize> => "pilot_period" if SameSlots,
+        /// Where the signal is, from the carrier. Only if this says so is 0 Hz looked at
+        #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
+        pub pilot_offset: Option<f64> => "pilot_offset_hz" if SamePilot,
+        /// How wide a band to look in, for tone and any
+        #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
+        pub bandwidth: Option<f64> => "bandwidth_hz" if SamePilot,
+        /// Transmitters that take the slots in turn, each with its own tracker [default: 1]
+        #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::BEAMS))]
+        pub beams: Option<usize> => "beams" if Always,
+        /// A burst that came from a recording's metadata or from `pilot_file`.
+        #[arg(skip)]
+        pub sequence: Option<Vec<num_complex::Complex32>> => "pilot_sequence" if SameBurst,
+    }
 }
 
 impl DetectorOptions {
@@ -255,24 +277,26 @@ pub enum PilotKind {
     Any,
 }
 
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Tracking")]
-pub struct TrackingOptions {
-    /// The algorithm [default: adaptive]
-    #[arg(long, value_name = "NAME", value_parser = values::tracker())]
-    pub tracker: Option<TrackerKind>,
-    /// Whether the tracker is told the path's complex gain [default: unknown]
-    #[arg(long, value_name = "KIND")]
-    pub path_gain: Option<PathGain>,
-    /// The step rule of the recursive trackers [default: fixed]
-    #[arg(long, value_name = "RULE")]
-    pub step: Option<StepRule>,
-    /// The speed that kalman expects [default: the simulated motion's, else 0.01]
-    #[arg(long, value_name = "RAD_PER_PILOT", value_parser = within(0.0, 2.0))]
-    pub kalman_speed: Option<f64>,
-    /// Track on the first N elements only, while all carry data
-    #[arg(long, value_name = "N", value_parser = count::<usize>(2, limits::ELEMENTS))]
-    pub track_elements: Option<usize>,
+recorded_options! {
+    #[derive(Args, Clone, Default)]
+    #[command(next_help_heading = "Tracking")]
+    pub struct TrackingOptions {
+        /// The algorithm [default: adaptive]
+        #[arg(long, value_name = "NAME", value_parser = values::tracker())]
+        pub tracker: Option<TrackerKind> => "tracker" as TrackerName if Always,
+        /// Whether the tracker is told the path's complex gain [default: unknown]
+        #[arg(long, value_name = "KIND")]
+        pub path_gain: Option<PathGain> => "tracker_path_gain" if SameTracker,
+        /// The step rule of the recursive trackers [default: fixed]
+        #[arg(long, value_name = "RULE")]
+        pub step: Option<StepRule> => "step" if SameTracker,
+        /// The speed that kalman expects [default: the simulated motion's, else 0.01]
+        #[arg(long, value_name = "RAD_PER_PILOT", value_parser = within(0.0, 2.0))]
+        pub kalman_speed: Option<f64> => "kalman_speed" if SameTracker,
+        /// Track on the first N elements only, while all carry data
+        #[arg(long, value_name = "N", value_parser = count::<usize>(2, limits::ELEMENTS))]
+        pub track_elements: Option<usize> => "track_elements" if SameChannels,
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, Serialize)]
@@ -308,12 +332,12 @@ pub struct OutputOptions {
     #[arg(long, value_name = "NAME", value_hint = ValueHint::FilePath)]
     pub record: Option<PathBuf>,
     /// Draw the track, its uncertainty, the states and the SNR when the run ends
-    #[arg(long, value_name = "FILE.svg", value_parser = crate::view::plot::file_parser(), value_hint = ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE.svg", value_parser = values::plot_file(), value_hint = ValueHint::FilePath)]
     pub plot: Option<PathBuf>,
     /// Serve the live page at PORT or HOST:PORT, and slow a simulation or recording to be watched
     /// [default: 127.0.0.1:8642, or a free port]
     #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "auto")]
-    pub ui: Option<crate::view::page::Address>,
+    pub ui: Option<address::Address>,
     /// Replace an existing recording
     #[arg(long)]
     pub force: bool,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use beamtrack_tracking::model::{Motion, Path, Waypoint};
 use beamtrack_tracking::{Direction, TrackerKind};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use num_complex::Complex64;
 
 type Parsed<T> = Result<T, String>;
@@ -136,11 +136,19 @@ pub fn shape(text: &str) -> Parsed<Shape> {
             let (rows, columns) = size
                 .split_once(['x', '×', '*'])
                 .ok_or("expected grid:ROWSxCOLUMNS, such as grid:4x8")?;
-            let side = count::<usize>(1, crate::setup::limits::ELEMENTS);
+            let side = count::<usize>(1, crate::limits::ELEMENTS);
             Shape::Grid { rows: side(rows)?, columns: side(columns)? }
         }
         _ => Shape::File(text.into()),
     })
+}
+
+/// Each element's x, y and z.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Places {
+    pub points: Vec<[f64; 3]>,
+    /// Otherwise they are in wavelengths.
+    pub in_metres: bool,
 }
 
 /// `A:B`, or one angle that stands for both ends.
@@ -210,6 +218,16 @@ pub fn tracker_named(name: &str) -> Option<TrackerKind> {
 pub fn tracker() -> impl TypedValueParser<Value = TrackerKind> {
     PossibleValuesParser::new(TrackerKind::ALL.iter().map(|kind| kind.name()))
         .try_map(|name| tracker_named(&name).ok_or("unknown tracker"))
+}
+
+/// Takes the value of `--plot`, unless its name promises another format.
+pub fn plot_file() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| match path.extension() {
+        Some(extension) if !extension.eq_ignore_ascii_case("svg") => {
+            Err("the plot is an SVG picture; give it a name that ends in .svg")
+        }
+        _ => Ok(path),
+    })
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use anyhow::bail;
 use beamtrack_blocks::{BlockLoad, Summary, Waveform};
 
-use super::describe::table;
+use crate::console::table;
 use crate::setup::Setup;
 
 pub fn readable(summary: &Summary, setup: &Setup) -> String {
@@ -68,7 +68,7 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
 }
 
 /// Fails, with the likely cause, if nothing ever locked.
-pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
+pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow::Result<()> {
     let only_calibrated = summary.pilots > 0 && summary.calibration_pilots == summary.pilots;
     if summary.final_angle_deg.is_some()
         || (only_calibrated && setup.calibration.save_calibration.is_some())
@@ -78,7 +78,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup) -> anyhow::Result<()> {
     let (pilot, slots) = (&setup.pilot, summary.samples / setup.pilot.period as u64);
     let is_simulated = setup.origin.is_simulated();
     let why = match &pilot.waveform {
-        _ if crate::console::is_interrupted() && slots < 100 => "the run was interrupted before it could".into(),
+        _ if was_stopped && slots < 100 => "the run was interrupted before it could".into(),
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
         _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
         _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),

@@ -124,19 +124,19 @@ fn tracker(run: &Setup) -> TrackerKind {
 }
 
 /// The flags of a command line or flowgraph. What a recording fills in is not among them.
+#[derive(Default)]
 pub struct GivenFlags(Vec<String>);
 
 impl GivenFlags {
     /// Leaves out those that only repeat their default, as a printed flowgraph does.
-    pub fn new(definition: &clap::Command, matches: &ArgMatches) -> Self {
-        let Some((name, matches)) = matches.subcommand() else { return Self(Vec::new()) };
+    pub fn new(command: &clap::Command, matches: &ArgMatches) -> Self {
         let is_given = |arg: &&clap::Arg| {
             let id = arg.get_id().as_str();
             let values = || matches.get_raw(id).into_iter().flatten();
             matches.value_source(id) == Some(ValueSource::CommandLine)
                 && !values().eq(arg.get_default_values().iter().map(|value| value.as_os_str()))
         };
-        let flags = definition.find_subcommand(name).into_iter().flat_map(|it| it.get_arguments());
+        let flags = command.get_arguments();
         Self(flags.filter(is_given).filter_map(|arg| Some(arg.get_long()?.to_owned())).collect())
     }
 

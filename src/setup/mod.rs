@@ -4,21 +4,23 @@
 mod calibration;
 mod geometry;
 pub mod idle;
-pub mod limits;
 mod mirrored;
 pub mod outputs;
 pub mod pilot;
 mod recorded_array;
+pub mod recording;
 mod rig;
+mod size;
 pub mod source;
 mod tracking;
 
 use std::path::PathBuf;
 
-use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading};
+use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading, TrackColumns};
 use beamtrack_tracking::{Array, Rig, TrackerConfig};
 
 use crate::files::calibration::CalibrationFile;
+use crate::limits;
 use crate::options::{ChannelOptions, RunOptions, Threads};
 use mirrored::Mirrored;
 pub use tracking::KnownGain;
@@ -110,8 +112,8 @@ impl Setup {
         let (rig, data_rig) = (array.rig(), data_array.rig());
         let channels = origin.channels.unwrap_or(rig.chains());
         let shifter_timing = rig::shifter_timing(&mut options, &origin, (&rig, &pilot, beams))?;
-        limits::check_memory(&options, &pilot, (&array, &data_array, channels))?;
-        limits::check_length(&options, &pilot, &origin)?;
+        size::check_memory(&options, &pilot, (&array, &data_array, channels))?;
+        size::check_length(&options, &pilot, &origin)?;
         let (tracker_config, is_mirrored) =
             tracking::resolve(&mut options.tracking, (&array, data_rig), &pilot, &origin)?;
         calibration::resolve(
@@ -145,6 +147,14 @@ impl Setup {
             .pilots
             .map(|pilots| pilots.saturating_mul(self.pilot.period as u64));
         by_pilots.into_iter().chain(self.origin.samples).min()
+    }
+
+    /// The columns of its track, for files and for Python alike.
+    pub fn track_columns(&self) -> TrackColumns {
+        let columns = TrackColumns::new(self.data_rig, self.options.signal.rate);
+        columns
+            .with_truth(self.origin.has_truth)
+            .with_elevation(self.array.view().tracks_elevation())
     }
 
     /// The pipeline, still without outputs.

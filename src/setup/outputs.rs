@@ -3,15 +3,14 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use beamtrack_blocks::{Pipeline, TrackFormat, TrackWriter, WeightsLink};
 use beamtrack_iq::{IqWriter, SampleFormat, SigmfWriter};
 
-use super::Setup;
-use crate::console;
-use crate::files::extension::Extension;
+use super::{Setup, recording};
 use crate::usage::{require, usage};
 
 /// For a subscriber to connect, and to take the next message.
@@ -153,7 +152,7 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     if let Some(name) = &output.record {
         pipeline.recording = Some(SigmfWriter::create(
             name,
-            Extension::header(setup, SampleFormat::CF32)?,
+            recording::header(setup, SampleFormat::CF32)?,
             output.force,
         )?);
     }
@@ -178,20 +177,8 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
             );
         }
         let format = if is_json { TrackFormat::JsonLines } else { TrackFormat::Csv };
-        let writer = TrackWriter::new(
-            name,
-            out,
-            format,
-            setup.data_rig,
-            signal.rate,
-            setup.origin.has_truth,
-        );
-        let has_elevation = setup.array.view().tracks_elevation();
-        pipeline.observers.push(Box::new(if has_elevation {
-            writer.with_elevation()
-        } else {
-            writer
-        }));
+        let writer = TrackWriter::of_columns(name, out, format, setup.track_columns());
+        pipeline.observers.push(Box::new(writer));
     }
     Ok(())
 }
@@ -206,7 +193,8 @@ pub fn wait_for_subscribers(setup: &Setup, pipeline: &mut Pipeline) {
         let beam_out = pipeline.beam_out.as_mut().and_then(IqWriter::publisher);
         let weights = pipeline.weights.as_mut().and_then(WeightsLink::publisher);
         for publisher in beam_out.into_iter().chain(weights) {
-            publisher.wait_for_subscribers(SUBSCRIBER_WAIT, console::is_interrupted);
+            let monitor = Arc::clone(&pipeline.monitor);
+            publisher.wait_for_subscribers(SUBSCRIBER_WAIT, move || monitor.is_stopping());
         }
     }
 }

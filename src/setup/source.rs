@@ -121,6 +121,7 @@ pub fn recorded(
             recorded.element_phase_offsets_deg.clear();
         }
     }
+    let recorded_elements = extension.elements();
     let last = description.channels - 1;
     if let Some(missing) = calibration.channels.iter().flatten().find(|&&channel| channel > last) {
         return Err(usage!(
@@ -128,7 +129,7 @@ pub fn recorded(
         ));
     }
     let chosen = calibration.channels.as_deref();
-    let mut path_gain = extension.known_gain(last, chosen);
+    let mut path_gain = super::recording::known_gain(&extension, last, chosen);
     let mut stream = Stream::from_recording(recording, calibration.channels.clone())?;
     let frame = recorded_array::fill(&mut run, (&description, &extension), chosen)?;
     if let Frame::Recorded { keeps_origin } = frame {
@@ -139,7 +140,7 @@ pub fn recorded(
     let origin = Origin {
         channels: Some(stream.channels()),
         is_live: description.live,
-        has_recorded_beams: extension.elements > Some(description.channels)
+        has_recorded_beams: recorded_elements > Some(description.channels)
             && calibration.channels.is_none(),
         has_truth: extension.simulated,
         real_valued: description.real_valued || extension.real_valued,
@@ -155,8 +156,8 @@ pub fn recorded(
         files: description.files,
     };
     require!(
-        extension.elements <= Some(description.channels)
-            || run.array.elements == extension.elements && origin.has_recorded_beams,
+        recorded_elements <= Some(description.channels)
+            || run.array.elements == recorded_elements && origin.has_recorded_beams,
         "this recording was made behind phase shifters, so --channels and --elements cannot change its array"
     );
     calibration.inverted_spectrum &= !extension.inversion_undone;

@@ -3,7 +3,8 @@
 use beamtrack_blocks::{Pipeline, Scene, Source};
 use beamtrack_tracking::model::Motion;
 
-use crate::setup::{Setup, limits};
+use crate::limits;
+use crate::setup::Setup;
 use crate::view::Subject;
 
 /// Of each beam. The paper's motion then swings to and fro in ten seconds.

@@ -11,22 +11,11 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use beamtrack_blocks::{Monitor, Observer, Row};
-use clap::builder::{PathBufValueParser, TypedValueParser};
 use num_complex::Complex64;
 
 use super::Subject;
 use super::span::Span;
 use columns::Columns;
-
-/// Takes the value of `--plot`, unless its name promises another format.
-pub fn file_parser() -> impl TypedValueParser<Value = PathBuf> {
-    PathBufValueParser::new().try_map(|path| match path.extension() {
-        Some(extension) if !extension.eq_ignore_ascii_case("svg") => {
-            Err("the plot is an SVG picture; give it a name that ends in .svg")
-        }
-        _ => Ok(path),
-    })
-}
 
 /// Sums up the track as it comes, and draws it when the run ends.
 pub struct Plot {
