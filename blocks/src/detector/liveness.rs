@@ -48,6 +48,7 @@ pub(super) struct Liveness {
     noise_power: f32,
     pilots: u32,
     has_judged_pilots: bool,
+    has_judged_levels: bool,
     has_news: bool,
     scratch: Vec<f32>,
 }
@@ -65,6 +66,7 @@ impl Liveness {
             noise_power: 0.0,
             pilots: 0,
             has_judged_pilots: false,
+            has_judged_levels: false,
             has_news: false,
             scratch: vec![0.0; channels],
         }
@@ -137,19 +139,11 @@ impl Liveness {
             true => (second, 3.0 * by_chance),
             false => (middle, (WEAK_SHARE * middle).max(by_chance)),
         };
-        for (place, (channel, &power)) in
-            self.channels.iter_mut().zip(&self.pilot_power).enumerate()
-        {
+        for (channel, &power) in self.channels.iter_mut().zip(&self.pilot_power) {
             if power > 2.0 * threshold {
                 channel.lacks_pilot = false;
             } else if power < threshold && reference > 4.0 * threshold {
                 channel.lacks_pilot = true;
-                if !std::mem::replace(&mut channel.is_reported, true) {
-                    let number = self.inputs.number(place);
-                    warn!(
-                        "channel {number} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"
-                    );
-                }
             }
         }
         self.has_news = true;
@@ -172,6 +166,16 @@ impl Liveness {
         let can_spare =
             self.channels.iter().filter(|channel| !is_faulty(channel)).count() >= LEAST_CHANNELS;
         for (place, channel) in self.channels.iter_mut().enumerate() {
+            // A channel that is dead or weak lacks the pilot too, and short slots show that first.
+            if channel.lacks_pilot
+                && self.has_judged_levels
+                && !std::mem::replace(&mut channel.is_reported, true)
+            {
+                let number = self.inputs.number(place);
+                warn!(
+                    "channel {number} lacks the pilot that the others hear; check its antenna, or align it with --calibrate-at"
+                );
+            }
             let is_dead = if can_spare { is_faulty(channel) } else { is_silent(channel) };
             if std::mem::replace(&mut channel.is_dead, is_dead) != is_dead {
                 events.push(Event::Channel { place, is_alive: !is_dead });
@@ -183,7 +187,7 @@ impl Liveness {
         let (channel, number) = (&mut self.channels[place], self.inputs.number(place));
         (channel.is_zero, channel.is_weak) =
             (share == 0.0, share < WEAK_SHARE && !self.allows_weak);
-        self.has_news = true;
+        (self.has_news, self.has_judged_levels) = (true, true);
         if (channel.is_zero || channel.is_weak)
             && !std::mem::replace(&mut channel.is_reported, true)
         {
