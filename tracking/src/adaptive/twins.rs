@@ -16,6 +16,8 @@ const TELLING_NATS: f64 = 12.0;
 const LEAST_DIFFERENCE: f64 = 2e-3;
 /// A point is out of view once it is this many deviations from it.
 const OUTSIDE_DEVIATIONS: f64 = 4.5;
+/// The way by which a source came is in doubt once it has led this many deviations out of view.
+const ASTRAY_DEVIATIONS: f64 = 2.0;
 /// A source that turns back at the edge leaves the estimate this much further out, in beamwidths.
 const OVERSHOOT_BEAMWIDTHS: f64 = 0.1;
 /// Twins keep their offsets from an estimate that moves less than this, in beamwidths.
@@ -68,12 +70,14 @@ impl Twins {
         (heard, scan): (&mut Heard, &mut Scan),
     ) -> (Point, Quadratic) {
         let sharpness = array.sharpness(point);
-        let reach = OUTSIDE_DEVIATIONS.powi(2) * covariance.trace_with(&sharpness);
+        let variance = covariance.trace_with(&sharpness);
+        let reach = OUTSIDE_DEVIATIONS.powi(2) * variance;
         let outside =
             |view: &crate::View, point: Point| sharpness.of(minus(point, view.nearest(point)));
         let telling = telling_difference(array, misfit);
         let is_beyond = |view| outside(view, point) > reach + OVERSHOOT_BEAMWIDTHS.powi(2);
-        if outside(array.view(), point) > reach / 2.25 + OVERSHOOT_BEAMWIDTHS.powi(2) {
+        let astray = ASTRAY_DEVIATIONS.powi(2) * variance;
+        if outside(array.view(), point) > astray + OVERSHOOT_BEAMWIDTHS.powi(2) {
             self.forget();
         }
         if self.best_difference > telling {
@@ -95,15 +99,17 @@ impl Twins {
         let is_twin = |lobe: &Lobe| 1.0 - lobe.share <= telling;
         let searched = array.search_view();
 
+        // Of open twins, one in view is likelier than one that is a deviation outside it.
         let mut chosen = point;
-        if outside(searched, point) > reach {
+        if outside(searched, point) > variance {
             let twins = lobes.clone().filter(is_twin).map(|lobe| lobe.point);
             chosen = twins.fold(point, |best, twin| {
                 if outside(searched, twin) < outside(searched, best) { twin } else { best }
             });
         }
-        let rivals =
-            lobes.filter(|lobe| lobe.point != chosen && outside(searched, lobe.point) <= reach);
+        let rivals = lobes
+            .chain([Lobe { point, share: 1.0 }])
+            .filter(|lobe| lobe.point != chosen && outside(searched, lobe.point) <= reach);
         if outside(searched, chosen) <= reach {
             self.best_difference =
                 rivals.clone().fold(1.0, |least, lobe| least.min(1.0 - lobe.share));
