@@ -113,7 +113,7 @@ pub const MODEL: Model = Model {
         Mode { shake_beamwidths: 0.045, onset: 1e-4, ending: 0.003, ..STEADY },
         Mode { shake_beamwidths: 0.19, onset: 7e-5, ending: 0.005, ..STEADY },
         // Jittering about a smooth path, as on a mast in the wind.
-        Mode { jitter_beamwidths: 0.043, onset: 2.5e-4, ending: 0.001, ..STEADY },
+        Mode { jitter_beamwidths: 0.03, onset: 2.5e-4, ending: 0.001, ..STEADY },
         // Fading by 0.7 dB a step, and flickering by several.
         Mode { kick_beamwidths: 0.004, fading: 0.085, onset: 1.5e-4, ending: 0.007, ..STEADY },
         Mode { fading: 0.4, onset: 1e-4, ending: 0.06, ..STEADY },
