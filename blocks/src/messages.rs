@@ -148,6 +148,11 @@ impl Reports {
 pub(crate) enum Report {
     Row(Row),
     Command(Command),
+    /// An [`Event::Channel`] that the trackers have taken.
+    Channel {
+        place: usize,
+        is_alive: bool,
+    },
 }
 
 impl Report {

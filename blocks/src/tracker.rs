@@ -73,7 +73,8 @@ impl Block for TrackerBlock {
                 Event::Plan(plan) => out.reports.push(Report::Command(self.beams.command(&plan))),
                 Event::Skipped(slots) => self.beams.skip(slots),
                 Event::Channel { place, is_alive } => {
-                    (self.beams.is_alive[place], self.beams.has_new_channels) = (is_alive, true)
+                    (self.beams.is_alive[place], self.beams.has_new_channels) = (is_alive, true);
+                    out.reports.push(Report::Channel { place, is_alive })
                 }
             }
         }

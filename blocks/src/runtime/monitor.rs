@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
+use beamtrack_tracking::Rig;
 use serde::Serialize;
 
 /// Counters that any thread may read during a run, and the switch that stops it.
@@ -13,6 +14,8 @@ pub struct Monitor {
     stop: AtomicBool,
     samples: AtomicU64,
     dropped_samples: AtomicU64,
+    /// A bit for each channel.
+    dead_channels: [AtomicU64; Rig::MAX_ELEMENTS / 64],
     blocks: OnceLock<(Instant, Vec<Gauge>)>,
     elapsed: OnceLock<Duration>,
 }
@@ -74,6 +77,13 @@ impl Monitor {
         self.dropped_samples.load(Relaxed)
     }
 
+    /// Whether the source's channel at this place has left the trackers' model, being dead, weak
+    /// or left out by a calibration.
+    pub fn is_channel_dead(&self, place: usize) -> bool {
+        let bits = self.dead_channels.get(place / 64);
+        bits.is_some_and(|bits| bits.load(Relaxed) >> (place % 64) & 1 == 1)
+    }
+
     /// The wall time that the blocks have been running.
     pub fn elapsed(&self) -> Duration {
         let so_far = || self.blocks.get().map(|(started, _)| started.elapsed());
@@ -91,6 +101,17 @@ impl Monitor {
             drops: gauge.drops.load(Relaxed),
         };
         self.gauges().iter().map(load).collect()
+    }
+
+    pub(crate) fn mark_channel(&self, place: usize, is_alive: bool) {
+        let (Some(bits), bit) = (self.dead_channels.get(place / 64), 1 << (place % 64)) else {
+            return;
+        };
+        if is_alive {
+            bits.fetch_and(!bit, Relaxed)
+        } else {
+            bits.fetch_or(bit, Relaxed)
+        };
     }
 
     pub(crate) fn count_samples(&self, samples: usize) {

@@ -8,7 +8,7 @@ use beamtrack_tracking::Array;
 use beamtrack_tracking::model::Score;
 use num_complex::Complex64;
 
-use crate::messages::{Reports, Row, State};
+use crate::messages::{Report, Reports, Row, State};
 use crate::runtime::{Block, Input, Monitor, Output, Work, ready};
 
 /// The longest that an observer holds rows back, but for the wait until the block next wakes.
@@ -102,6 +102,11 @@ impl Block for Reporter {
             return Ok(Work::Idle);
         }
         let reports = ready!(self.input.batch());
+        for report in &reports.reports {
+            if let Report::Channel { place, is_alive } = *report {
+                self.monitor.mark_channel(place, is_alive);
+            }
+        }
         for row in reports.rows() {
             self.tally.rows += 1;
             self.tally.locked_rows += u64::from(row.state == State::Locked);
