@@ -8,13 +8,18 @@
 #[path = "../tests/trackers/motions.rs"]
 mod motions;
 #[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/trackers/sky.rs"]
+mod sky;
+#[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/trackers/support.rs"]
 mod support;
 
 use std::ops::Range;
 
-use beamtrack_tracking::Miss;
-use motions::{FAMILIAR, SMOOTH, THROUGH_ENDFIRE, UNSEEN};
+use beamtrack_tracking::model::{Motion, Trial};
+use beamtrack_tracking::{Array, Layout, Miss, bounds};
+use motions::{CHECKED, FAMILIAR, SMOOTH, THROUGH_ENDFIRE, UNSEEN};
+use sky::{Fixes, circle, lissajous, scattered, sparse_line, trial_on, twice_round};
 use support::{Gain, Gappy, Recovery, Tally, adaptive, rig, trial};
 
 /// Not the tests' seeds.
@@ -23,6 +28,8 @@ const RECOVERY_SEEDS: Range<u64> = 10_000..11_000;
 
 fn main() {
     paths();
+    arrays();
+    element_errors();
     recoveries();
     conditions();
 }
@@ -38,6 +45,7 @@ fn paths() {
         "SNR",
         "capacity, worst path",
         "within 2σ, familiar",
+        "checked",
         "unseen",
         "endfire",
         "blunders",
@@ -57,7 +65,12 @@ fn paths() {
         let follow = |(_, motion): motions::Route| {
             Tally::of(SEEDS, |seed| trial(rig, motion(seed), snr_db, Gain::Unknown, seed))
         };
-        let groups = [&FAMILIAR.map(follow)[..], &UNSEEN.map(follow), &[follow(THROUGH_ENDFIRE)]];
+        let groups = [
+            &FAMILIAR.map(follow)[..],
+            &CHECKED.map(follow),
+            &UNSEEN.map(follow),
+            &[follow(THROUGH_ENDFIRE)],
+        ];
         let all = || groups.into_iter().flatten();
         let worst = all().map(Tally::capacity_fraction).fold(1.0, f64::min);
         print!("| {elements} | {chains} | {snr_db} dB | {:.1} % |", 100.0 * worst);
@@ -74,6 +87,94 @@ fn paths() {
         }
         let blunders = all().map(Tally::blunder_fraction).sum::<f64>() / all().count() as f64;
         println!(" {:.3} % |", 100.0 * blunders);
+    }
+}
+
+/// Slowly across most of a line's view.
+fn swing(seed: u64) -> Motion {
+    motions::path(move |n| 50.0 * (n / 200.0 + seed as f64).sin())
+}
+
+fn arrays() {
+    heading(&[
+        "array",
+        "K",
+        "path",
+        "azimuth (bound)",
+        "elevation (bound)",
+        "both",
+        "beyond 3σ",
+        "pilots to lock",
+    ]);
+    let level: motions::Route = ("round", |seed| twice_round(0.0, seed));
+    let raised: motions::Route = ("round, 40° up", |seed| twice_round(40.0, seed));
+    let rows: [(&str, Layout, &[usize], &[motions::Route]); 5] = [
+        ("circle of 5", circle(5, 0.33), &[5], &[level, raised]),
+        ("circle of 16", circle(16, 0.5), &[1], &[level, raised]),
+        ("9 scattered", scattered(9, [2.0; 3], 1), &[9], &[raised]),
+        ("sparse line", sparse_line(&[0, 1, 4, 10, 12, 17]), &[6, 1], &[("swing", swing)]),
+        ("8 × 8 grid", Layout::grid(8, 8, [0.5; 2]), &[64, 4, 1], &[("figure", lissajous)]),
+    ];
+    for (name, layout, chain_counts, routes) in rows {
+        for &chains in chain_counts {
+            let array = sky::array(layout.clone(), chains);
+            for (route, motion) in routes {
+                let figures =
+                    array_figures(&array, |seed| trial_on(&array, motion(seed), 10.0, seed));
+                println!("| {name} | {chains} | {route} | {figures} |");
+            }
+        }
+    }
+}
+
+fn array_figures(array: &Array, trial: impl Fn(u64) -> Trial) -> String {
+    let fixes = Fixes::of(SEEDS, &trial);
+    let bounds_deg = rms_bounds_deg(array, &trial(SEEDS.start));
+    let with_bound = |error_deg: f64, bound_deg: f64| match array.rig().is_digital() {
+        _ if bound_deg == 0.0 => "–".into(),
+        true if bound_deg < 90.0 => format!("{error_deg:.2}° ({bound_deg:.2}°)"),
+        true => format!("{error_deg:.2}° (∞)"),
+        false => format!("{error_deg:.2}°"),
+    };
+    let locks: Vec<_> = SEEDS.map(trial).map(|it| it.acquire(adaptive(&it).as_mut())).collect();
+    format!(
+        "{} | {} | {:.2}° | {:.1} % | {}",
+        with_bound(fixes.azimuth_rms_deg(), bounds_deg[0]),
+        with_bound(fixes.elevation_rms_deg(), bounds_deg[1]),
+        fixes.rms_error_deg(),
+        100.0 * fixes.beyond(3.0),
+        median_and_worst(&locks, |pilots| *pilots)
+    )
+}
+
+/// The one-pilot Cramér–Rao bounds of both angles, along the trial's path.
+fn rms_bounds_deg(array: &Array, trial: &Trial) -> [f64; 2] {
+    let (snr, mut variances) = (10_f64.powf(trial.snr_db / 10.0), [0.0; 2]);
+    trial.run(adaptive(trial).as_mut(), motions::PILOTS, |pilot| {
+        let bounds_deg = bounds::digital_std_deg(array, snr, pilot.position.direction);
+        variances = [0, 1].map(|angle| variances[angle] + bounds_deg[angle].powi(2));
+    });
+    variances.map(|sum| (sum / motions::PILOTS as f64).sqrt())
+}
+
+fn element_errors() {
+    heading(&["M", "K", "rms error", "median σ", "beyond 3σ"]);
+    for (elements, chains) in [(16, 1), (16, 2), (16, 16), (8, 1), (8, 2), (8, 8), (4, 4)] {
+        let by_snr = [10.0, 30.0].map(|snr_db| {
+            Fixes::of(SEEDS, |seed| {
+                let mut trial =
+                    trial(rig(elements, chains), swing(seed), snr_db, Gain::Unknown, seed);
+                trial.element_error_deg = 12.0;
+                trial
+            })
+        });
+        let both = |figure: fn(&Fixes) -> String| by_snr.each_ref().map(figure).join("; ");
+        println!(
+            "| {elements} | {chains} | {} | {} | {} |",
+            both(|fixes| format!("{:.2}°", fixes.rms_error_deg())),
+            both(|fixes| format!("{:.2}°", fixes.median_std_deg())),
+            both(|fixes| format!("{:.1} %", 100.0 * fixes.beyond(3.0))),
+        );
     }
 }
 
@@ -102,8 +203,8 @@ fn recoveries() {
     }
 }
 
-fn median_and_worst(recoveries: &[Recovery], pilots: fn(&Recovery) -> Option<u64>) -> String {
-    let mut sorted: Vec<_> = recoveries.iter().map(pilots).collect();
+fn median_and_worst<Run>(runs: &[Run], pilots: fn(&Run) -> Option<u64>) -> String {
+    let mut sorted: Vec<_> = runs.iter().map(pilots).collect();
     sorted.sort_by_key(|pilots| pilots.unwrap_or(u64::MAX));
     let show = |index: usize| sorted[index].map_or("never".into(), |pilots| pilots.to_string());
     format!("{} ({})", show(sorted.len() / 2), show(sorted.len() - 1))
