@@ -40,9 +40,11 @@ pub mod tuning {
     pub use crate::adaptive::{build, model::*};
 }
 
-pub use array::{Array, ArrayError, Layout, Ranges, View};
+pub use array::{
+    Array, ArrayError, HeldOut, Layout, LookAlikes, Pattern, PatternError, PatternRow, Ranges, View,
+};
 pub use catalogue::{Step, Supervision, TrackerConfig, TrackerKind};
 pub use direction::{Direction, Fix};
-pub use fit::{PlaneWaveMonitor, PoorFit};
+pub use fit::{PhaseFault, PlaneWaveMonitor, PoorFit};
 pub use rig::{Rig, RigError, Steering};
 pub use tracker::{Bearing, Estimate, Miss, Observation, Tracker};

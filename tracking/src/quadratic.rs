@@ -131,6 +131,12 @@ impl Scatter {
         Self(rows.map(|row| scaled(count.max(1.0).recip(), row)))
     }
 
+    /// The same with `variance` more along every axis.
+    pub fn widened(mut self, variance: f64) -> Self {
+        (0..3).for_each(|axis| self.0[axis][axis] += variance);
+        self
+    }
+
     pub fn between(&self, a: Vector, b: Vector) -> f64 {
         dot(a, self.0.map(|row| dot(row, b)))
     }

@@ -87,20 +87,21 @@ impl Misfit {
     }
 
     /// The variance that the errors leave in each angle, in square beamwidths. It does not average
-    /// out. Errors of phase alone are the worst case, and give 3m/(π²M).
-    pub fn floor(&self, array: &Array) -> f64 {
+    /// out. Errors of phase alone are the worst case, and give 3m/(π²M). m is taken as no
+    /// less than `least_share`, which a measured table knows of itself.
+    pub fn floor(&self, array: &Array, least_share: f64) -> f64 {
         let (elements, fitted) = (array.live_elements() as f64, 1.0 + array.angles() as f64);
         // A few errors, seen again and again, give only a rough m: Student's correction.
         let seen_by_chains = array.chains().min(array.live_elements()) as f64 - fitted;
         let seen = if seen_by_chains > 0.0 { seen_by_chains } else { (elements - fitted).max(1.0) };
-        (1.0 + 2.0 / seen) * self.likeliest_floor(array)
+        (1.0 + 2.0 / seen) * self.likeliest_floor(array, least_share)
     }
 
     /// The same, were m known. From one direction, a few errors may by chance all but hide in the
     /// wave, so m is taken as no less than it was on the way here.
-    pub fn likeliest_floor(&self, array: &Array) -> f64 {
+    pub fn likeliest_floor(&self, array: &Array, least_share: f64) -> f64 {
         let [sum, way] = self.along_the_way;
-        let share = self.share().max(sum / way.max(f64::MIN_POSITIVE));
+        let share = self.share().max(least_share).max(sum / way.max(f64::MIN_POSITIVE));
         3.0 * share / (PI * PI * array.live_elements() as f64)
     }
 

@@ -90,6 +90,8 @@ impl<const S: usize> Adaptive<S> {
         path_gain: Option<Complex64>,
         room: &'static Room<S>,
     ) -> Self {
+        // A table's rows have arbitrary phases, so the path's own would tell nothing.
+        let path_gain = path_gain.filter(|_| array.pattern().is_none());
         Self {
             model,
             array: array.clone(),
@@ -199,10 +201,11 @@ impl<const S: usize> Adaptive<S> {
         }
 
         let (point, sharpness) = (whole.gaussian.point(), array.sharpness(whole.gaussian.point()));
-        let mut doubt = sharpness.inverse() * self.misfit.floor(array);
+        let (resolution, table_error) = array.resolution(point);
+        let mut doubt = resolution.inverse() * self.misfit.floor(array, table_error);
         if self.lock.is_held {
             let covariance = whole.gaussian.point_covariance()
-                + sharpness.inverse() * self.misfit.likeliest_floor(array);
+                + resolution.inverse() * self.misfit.likeliest_floor(array, table_error);
             let (twin, spread) = self.twins.resolve(
                 array,
                 (point, &covariance),

@@ -52,6 +52,11 @@ impl Layout {
         }
     }
 
+    /// Where the elements of a measured table seem to be, which is never taken for a line.
+    pub(super) fn of_phase_centres(positions: Vec<Vector>) -> Self {
+        Self { positions, line_spacing: None }
+    }
+
     /// Each element's x, y and z, in wavelengths.
     pub fn positions(&self) -> &[[f64; 3]] {
         &self.positions

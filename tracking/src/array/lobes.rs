@@ -77,11 +77,14 @@ impl Array {
         found
     }
 
-    /// |a(x)ᴴa(x′)|²/M², which is 1 for directions that look alike.
+    /// The share of its power that one wave has in common with another: 1 if they look alike.
     pub(crate) fn likeness(&self, first: Point, second: Point) -> f64 {
-        let products = self.wave_at(first).zip(self.wave_at(second)).zip(&self.0.is_alive);
-        let sum: num_complex::Complex64 =
-            products.map(|((a, b), alive)| a * b.conj() * f64::from(*alive)).sum();
-        sum.norm_sqr() / (self.live_elements() as f64).powi(2)
+        let pairs = self.wave_at(first).zip(self.wave_at(second)).zip(&self.0.is_alive);
+        let (mut sum, mut powers) = (num_complex::Complex64::ZERO, [0.0; 2]);
+        for ((a, b), _) in pairs.filter(|(_, alive)| **alive) {
+            sum += a * b.conj();
+            powers = along(powers, 1.0, [a.norm_sqr(), b.norm_sqr()]);
+        }
+        sum.norm_sqr() / (powers[0] * powers[1]).max(f64::MIN_POSITIVE)
     }
 }

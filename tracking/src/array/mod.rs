@@ -4,6 +4,7 @@ mod cells;
 mod chart;
 mod layout;
 mod lobes;
+mod pattern;
 mod response;
 mod view;
 
@@ -12,11 +13,13 @@ use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
-use crate::quadratic::{Point, Quadratic, Scatter, dot, minus};
+use crate::quadratic::{Point, Quadratic, Scatter, Vector, dot, minus};
 use crate::{Direction, Rig, RigError, Steering};
 pub(crate) use cells::{Cells, Scan};
 pub use layout::Layout;
 pub(crate) use lobes::Lobe;
+use pattern::Stencil;
+pub use pattern::{HeldOut, LookAlikes, Pattern, PatternError, PatternRow};
 pub(crate) use response::{Heard, Response};
 pub use view::{Ranges, View};
 
@@ -39,6 +42,8 @@ pub enum ArrayError {
     TwoAnglesOnALine,
     #[error("the ranges leave no angle that this array can measure")]
     NothingToTrack,
+    #[error("the ranges lie outside the directions that the pattern covers")]
+    NotMeasured,
     #[error(
         "the array is so many wavelengths across that a search would try {directions} directions, \
          and {most} is the most for its elements; check the positions' unit, or narrow the ranges"
@@ -48,8 +53,9 @@ pub enum ArrayError {
 
 /// Elements at any places behind K RF chains, and the directions that they look in.
 ///
-/// A wave from the unit direction d gives the element at p the phase +2π·p·d. Each chain sums M/K
-/// consecutive elements, as in a [`Rig`]. Clones are cheap, and share their tables.
+/// A wave from the unit direction d gives the element at p the phase +2π·p·d, unless the array is
+/// [`measured`](Self::measured). Each chain sums M/K consecutive elements, as in a [`Rig`]. Clones
+/// are cheap, and share their tables.
 ///
 /// ```
 /// use beamtrack_tracking::{Array, Direction, Layout, Ranges};
@@ -67,6 +73,10 @@ pub struct Array(Arc<Parts>);
 #[derive(Debug)]
 struct Parts {
     layout: Layout,
+    /// What the elements add to the phases of their places, if that was measured.
+    pattern: Option<Pattern>,
+    /// The elements that stay dead whatever their channels do.
+    broken: Vec<usize>,
     /// For its chains and shifters. Its spacing means nothing unless the layout is a line.
     rig: Rig,
     ranges: Ranges,
@@ -111,19 +121,40 @@ impl Array {
             _ => view,
         };
         let is_alive = vec![true; places.len()];
-        let array = Self::assemble(layout, rig, ranges, [view, search_view], is_alive);
+        let array =
+            Self::assemble((layout, None, Vec::new()), rig, ranges, [view, search_view], is_alive);
+        Cells::check_size(&array)?;
+        Ok(array)
+    }
+
+    /// The array whose response is `pattern`. It looks where that was measured, within `ranges`.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new), and if nothing within the ranges was measured.
+    pub fn measured(pattern: Pattern, chains: usize, ranges: Ranges) -> Result<Self, ArrayError> {
+        let rig = Rig::new(pattern.elements(), chains, 0.5)?;
+        // No symmetry can be counted on, so its chart is that of a solid array.
+        let view = View::new(&Scatter::default().widened(1.0), pattern.within(ranges)?)?;
+        let is_alive = vec![true; pattern.elements()];
+        let broken =
+            (0..pattern.elements()).filter(|&element| !pattern.is_alive(element)).collect();
+        let antennas = (pattern.centres().clone(), Some(pattern), broken);
+        let array = Self::assemble(antennas, rig, ranges, [view; 2], is_alive);
         Cells::check_size(&array)?;
         Ok(array)
     }
 
     fn assemble(
-        layout: Layout,
+        (layout, pattern, broken): (Layout, Option<Pattern>, Vec<usize>),
         rig: Rig,
         ranges: Ranges,
         [view, search_view]: [View; 2],
-        is_alive: Vec<bool>,
+        mut is_alive: Vec<bool>,
     ) -> Self {
         let per_chain = rig.elements_per_chain();
+        let by_gains = pattern.as_ref().map_or(0.0, |pattern| pattern.grid().spread);
+        broken.iter().for_each(|&element| is_alive[element] = false);
         let live_places = |(places, is_alive): (&[[f64; 3]], &[bool])| -> Vec<_> {
             places.iter().zip(is_alive).filter(|(_, alive)| **alive).map(|(p, _)| *p).collect()
         };
@@ -139,7 +170,7 @@ impl Array {
                 chain.iter().map(move |place| (*place, centre))
             })
         };
-        let spread = layout::spread(&chains.concat());
+        let spread = layout::spread(&chains.concat()).widened(by_gains);
         // Where the chart is curved, a beam is no wider than the curve lets it be.
         let least_sharpness = match view.chart.is_flat() {
             true => 0.25,
@@ -150,11 +181,14 @@ impl Array {
             spread,
             spread_in_chains: Scatter::of(
                 with_centres().map(|(place, centre)| minus(place, centre)),
-            ),
+            )
+            .widened(by_gains * (1.0 - 1.0 / per_chain as f64)),
             chain_centres: Scatter::of(with_centres().map(|(_, centre)| centre)),
             least_sharpness,
             cells: OnceLock::new(),
             layout,
+            pattern,
+            broken,
             rig,
             ranges,
             view,
@@ -164,8 +198,20 @@ impl Array {
     }
 
     fn rebuilt(&self, rig: Rig, is_alive: Vec<bool>) -> Self {
-        let Parts { layout, ranges, view, search_view, .. } = &*self.0;
-        Self::assemble(layout.clone(), rig, *ranges, [*view, *search_view], is_alive)
+        self.rebuilt_without(rig, is_alive, self.0.broken.clone())
+    }
+
+    fn rebuilt_without(&self, rig: Rig, is_alive: Vec<bool>, broken: Vec<usize>) -> Self {
+        let Parts { layout, pattern, ranges, view, search_view, .. } = &*self.0;
+        let antennas = (layout.clone(), pattern.clone(), broken);
+        Self::assemble(antennas, rig, *ranges, [*view, *search_view], is_alive)
+    }
+
+    /// The same array with these elements dead for good, whatever
+    /// [`with_live_elements`](Self::with_live_elements) says later.
+    pub fn without_elements(&self, elements: &[usize]) -> Self {
+        let broken = self.0.broken.iter().chain(elements).filter(|&&it| it < self.elements());
+        self.rebuilt_without(self.0.rig, self.0.is_alive.clone(), broken.copied().collect())
     }
 
     /// The same array with shifters of this resolution, or ideal ones for `None`.
@@ -185,21 +231,36 @@ impl Array {
         self.rebuilt(self.0.rig, (0..self.elements()).map(is_alive).collect())
     }
 
-    /// The same antennas and view, for a signal whose frequency is `ratio` times this array's.
+    /// The same antennas and view, for a signal whose frequency is `ratio` times this array's. A
+    /// measured table says nothing of other frequencies, and stays as it is.
     ///
     /// # Errors
     ///
     /// If that takes the array past one of its limits.
     pub fn at_frequency(&self, ratio: f64) -> Result<Self, ArrayError> {
+        if self.0.pattern.is_some() {
+            return Ok(self.clone());
+        }
         let Parts { layout, rig, ranges, view, search_view, is_alive, .. } = &*self.0;
         let scaled = Rig::new(rig.elements(), rig.chains(), rig.spacing_wavelengths() * ratio)?;
         let (layout, rig) = (layout.at_frequency(ratio), scaled.with_phase_bits(rig.phase_bits())?);
-        let array = Self::assemble(layout, rig, *ranges, [*view, *search_view], is_alive.clone());
+        let array = Self::assemble(
+            (layout, None, self.0.broken.clone()),
+            rig,
+            *ranges,
+            [*view, *search_view],
+            is_alive.clone(),
+        );
         Cells::check_size(&array)?;
         Ok(array)
     }
 
-    /// Where the elements are.
+    /// Its table, if it was [`measured`](Self::measured).
+    pub fn pattern(&self) -> Option<&Pattern> {
+        self.0.pattern.as_ref()
+    }
+
+    /// Where the elements are or, by a measured table, where they seem to be.
     pub fn layout(&self) -> &Layout {
         &self.0.layout
     }
@@ -257,14 +318,35 @@ impl Array {
         &self.0.search_view
     }
 
-    /// a(d): what each element receives of a unit wave from `direction`, dead or alive.
+    /// a(d): what each element receives of a unit wave from `direction`, dead or alive. By a
+    /// measured table, the mean power over its rows and elements is 1.
     pub fn response(&self, direction: Direction) -> impl Iterator<Item = Complex64> {
+        let stencil = self.pattern().and_then(|_| self.stencil(direction.vector()));
+        let level = stencil.map_or(1.0, |stencil| stencil.level());
+        self.proportions(direction).map(move |wave| wave * level)
+    }
+
+    /// The same with the mean power 1 in every direction. Trackers go by that, and take a gain
+    /// that all elements share as part of the source's level.
+    fn proportions(&self, direction: Direction) -> impl Iterator<Item = Complex64> {
         let mut on_line = self.line().map(|rig| rig.steering_vector(direction.sine()));
         let vector = if on_line.is_some() { [0.0; 3] } else { direction.vector() };
-        self.0.layout.positions().iter().map(move |place| {
-            let by_place = || Complex64::cis(TAU * dot(*place, vector));
-            on_line.as_mut().and_then(Iterator::next).unwrap_or_else(by_place)
+        let mut by_place = self.wave_along(vector);
+        (0..self.elements()).map(move |_| {
+            on_line.as_mut().map_or_else(|| by_place.next(), Iterator::next).unwrap_or_default()
         })
+    }
+
+    fn wave_along(&self, vector: Vector) -> impl Iterator<Item = Complex64> {
+        let stencil = self.stencil(vector);
+        self.0.layout.positions().iter().enumerate().map(move |(element, place)| {
+            let wave = Complex64::cis(TAU * dot(*place, vector));
+            stencil.as_ref().map_or(wave, |stencil| wave * stencil.gain(element))
+        })
+    }
+
+    fn stencil(&self, vector: Vector) -> Option<Stencil<'_>> {
+        self.pattern().map(|pattern| pattern.grid().at(vector, [[0.0; 3]; 2]))
     }
 
     /// The shifters' setting that points at `direction`.
@@ -279,6 +361,10 @@ impl Array {
         if self.line().is_some() {
             return Steering::Toward(vector[1]);
         }
+        if self.0.pattern.is_some() {
+            let phase_deg = |wave: Complex64| (-wave.arg().to_degrees()).rem_euclid(360.0);
+            return Steering::PhasesDeg(self.wave_along(vector).map(phase_deg).collect());
+        }
         let phase_deg = |place: &[f64; 3]| {
             let turns = -dot(*place, vector);
             360.0 * (turns - turns.floor())
@@ -286,12 +372,13 @@ impl Array {
         Steering::PhasesDeg(self.0.layout.positions().iter().map(phase_deg).collect())
     }
 
-    /// wᴴa(d) over the whole array with |wₘ| = 1/√M, which is √M for a perfect aim.
+    /// wᴴa(d) over the whole array with |wₘ| = 1/√M, which is √M for a perfect aim of equal
+    /// elements. A gain that all of them share toward d does not count.
     pub fn gain(&self, beam: &Steering, direction: Direction) -> Complex64 {
         if let Some(rig) = self.line() {
             return rig.gain(beam, direction.sine());
         }
-        let products = self.0.rig.weights(beam).zip(self.response(direction));
+        let products = self.0.rig.weights(beam).zip(self.proportions(direction));
         products.map(|(weight, wave)| weight.conj() * wave).sum::<Complex64>()
             / (self.elements() as f64).sqrt()
     }
@@ -303,7 +390,7 @@ impl Array {
         }
         let per_chain = self.0.rig.elements_per_chain();
         let mut terms =
-            (self.0.rig.weights(probe).zip(self.response(direction)).zip(&self.0.is_alive))
+            (self.0.rig.weights(probe).zip(self.proportions(direction)).zip(&self.0.is_alive))
                 .map(|((weight, wave), alive)| weight.conj() * wave * f64::from(*alive));
         let chain_power = |_| terms.by_ref().take(per_chain).sum::<Complex64>().norm_sqr();
         (0..self.chains()).map(chain_power).sum::<f64>() / per_chain as f64
@@ -351,6 +438,7 @@ impl Array {
     /// Whether a point stands for the same direction in both.
     pub(crate) fn shares_chart(&self, other: &Self) -> bool {
         (self.0.view.chart, self.0.ranges) == (other.0.view.chart, other.0.ranges)
+            && self.0.pattern == other.0.pattern
     }
 
     /// The covariance of the live elements' places along two vectors.
@@ -377,7 +465,33 @@ impl Array {
         self.sharpness_of(&self.0.spread, point, self.0.least_sharpness)
     }
 
-    /// The same for the beam of one chain's elements, which is flat if each has only one.
+    /// What errors in the elements' gains go by: the same, but for a measured table, whose
+    /// response may all but stand still in places. Also gives the power of the errors that such a
+    /// table is likely to have there, as a share of the wave's.
+    pub(crate) fn resolution(&self, point: Point) -> (Quadratic, f64) {
+        /// Where the response turns back, its curve still tells something.
+        const LEAST_SHARE: f64 = 0.01;
+        let sharpness = self.sharpness(point);
+        let Some(pattern) = self.pattern() else { return (sharpness, 0.0) };
+        let (vector, tangents) = self.0.view.chart.wave(point);
+        let stencil = pattern.grid().at(vector, tangents);
+        let (mut power, mut turn, mut curvature) =
+            (1e-9, [Complex64::ZERO; 2], Quadratic::default());
+        let places = self.0.layout.positions().iter().enumerate();
+        for (element, place) in places.filter(|(element, _)| self.0.is_alive[*element]) {
+            let [gain, slopes @ ..] = stencil.with_slopes(element);
+            let slopes =
+                [0, 1].map(|i| slopes[i] + gain * Complex64::I * TAU * dot(*place, tangents[i]));
+            power += gain.norm_sqr();
+            turn = [0, 1].map(|i| turn[i] + gain.conj() * slopes[i]);
+            curvature = curvature + square(slopes);
+        }
+        let own = (curvature + square(turn) * -power.recip()) * (12.0 / (TAU * TAU * power));
+        (own + sharpness * LEAST_SHARE, stencil.doubt())
+    }
+
+    /// The same as [`sharpness`](Self::sharpness) for the beam of one chain's elements, which is
+    /// flat if each has only one.
     pub(crate) fn chain_sharpness(&self, point: Point) -> Quadratic {
         self.0.spread_in_chains.on(self.0.view.chart.wave(point).1) * 12.0
     }
@@ -409,6 +523,11 @@ impl Array {
     pub(crate) fn acceleration(&self, point: Point, speed: Point) -> Point {
         self.0.view.chart.acceleration(point, speed)
     }
+}
+
+/// Re v·vᴴ.
+fn square(v: [Complex64; 2]) -> Quadratic {
+    Quadratic::outer(v.map(|part| part.re)) + Quadratic::outer(v.map(|part| part.im))
 }
 
 impl PartialEq for Array {

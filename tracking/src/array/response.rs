@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::Array;
+use super::{Array, Stencil};
 use crate::Observation;
 use crate::likelihood::LANES;
 use crate::quadratic::{Point, Quadratic, Vector};
@@ -104,8 +104,7 @@ impl Response {
         let slope = [0, 1].map(|i| {
             (self.correlation_slope[i] * turn).re - size * self.gain_slope[i].re * per_gain
         });
-        let along = Quadratic::outer(self.gain_slope.map(|slope| slope.re))
-            + Quadratic::outer(self.gain_slope.map(|slope| slope.im));
+        let along = super::square(self.gain_slope);
         // The margin keeps rounding from passing for information.
         (slope, self.curvature + along * (-(1.0 + 1e-9) * per_gain))
     }
@@ -120,11 +119,9 @@ impl Response {
 }
 
 impl Array {
-    /// a(x) for each element.
+    /// a(x) for each element. Their mean power is 1.
     pub(crate) fn wave_at(&self, point: Point) -> impl Iterator<Item = Complex64> {
-        let vector = self.0.view.chart.wave(point).0;
-        let phase = move |place: &Vector| TAU * crate::quadratic::dot(*place, vector);
-        self.0.layout.positions().iter().map(move |place| Complex64::cis(phase(place)))
+        self.wave_along(self.0.view.chart.wave(point).0)
     }
 
     /// Sets a pilot against up to [`LANES`] directions at once.
@@ -136,6 +133,7 @@ impl Array {
         let mut waves = Waves::default();
         for (lane, point) in (0..LANES).zip(points) {
             let (vector, tangents) = self.0.view.chart.wave(point);
+            waves.len = lane + 1;
             for axis in 0..3 {
                 waves.vector[axis][lane] = vector[axis];
                 (0..2).for_each(|i| waves.tangents[i][axis][lane] = TAU * tangents[i][axis]);
@@ -152,6 +150,18 @@ struct Waves {
     vector: [Real; 3],
     /// Times 2π.
     tangents: [[Real; 3]; 2],
+    /// The lanes in use.
+    len: usize,
+}
+
+impl Waves {
+    fn stencils<'a>(&self, array: &'a Array) -> [Option<Stencil<'a>>; LANES] {
+        array::from_fn(|lane| {
+            let tangents = self.tangents.map(|tangent| tangent.map(|part| part[lane] / TAU));
+            let pattern = array.pattern().filter(|_| lane < self.len)?;
+            Some(pattern.grid().at(self.vector.map(|part| part[lane]), tangents))
+        })
+    }
 }
 
 struct Kernel<'a> {
@@ -165,10 +175,11 @@ impl pulp::WithSimd for Kernel<'_> {
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
-        match (self.array.line().is_some(), self.array.angles()) {
-            (true, _) => self.run::<true, 1>(),
-            (false, 1) => self.run::<false, 1>(),
-            (false, _) => self.run::<false, 2>(),
+        match (self.array.line(), self.array.pattern(), self.array.angles()) {
+            (Some(_), ..) => self.run::<true, false, 1>(),
+            (None, None, 1) => self.run::<false, false, 1>(),
+            (None, None, _) => self.run::<false, false, 2>(),
+            (None, Some(_), _) => self.run::<false, true, 2>(),
         }
     }
 }
@@ -176,7 +187,9 @@ impl pulp::WithSimd for Kernel<'_> {
 impl Kernel<'_> {
     /// On a line, each element's wave is the last one's, turned.
     #[inline(always)]
-    fn run<const IS_LINE: bool, const ANGLES: usize>(&self) -> [Response; LANES] {
+    fn run<const IS_LINE: bool, const IS_TABLE: bool, const ANGLES: usize>(
+        &self,
+    ) -> [Response; LANES] {
         let (places, Heard { weights, values, .. }) = (self.array.layout().positions(), self.heard);
         let project = |place: &Vector, [x, y, z]: &[Real; 3]| -> Real {
             lanes(|i| {
@@ -194,6 +207,7 @@ impl Kernel<'_> {
         let (mut correlation_slope, mut gain_slope) = ([Phasors::ZERO; 2], [Phasors::ZERO; 2]);
         let mut curvature = [[0.0; LANES]; 3];
         let per_chain = self.heard.per_chain();
+        let (stencils, mut element) = (IS_TABLE.then(|| self.waves.stencils(self.array)), 0);
         for ((places, weights), value) in
             places.chunks(per_chain).zip(weights.chunks(per_chain)).zip(values)
         {
@@ -202,7 +216,12 @@ impl Kernel<'_> {
                 if !IS_LINE {
                     wave = Phasors::of_turns(project(place, &self.waves.vector));
                 }
-                let term = wave.times(&Phasors::splat(*weight));
+                let mut term = wave.times(&Phasors::splat(*weight));
+                if let Some(stencils) = &stencils {
+                    let [gain, gain_slopes @ ..] = Phasors::of_table(stencils, element);
+                    slope = [0, 1].map(|i| slope[i].plus(&term.times(&gain_slopes[i])));
+                    (term, element) = (term.times(&gain), element + 1);
+                }
                 response = response.plus(&term);
                 for (slope, tangent) in slope.iter_mut().zip(&self.waves.tangents).take(ANGLES) {
                     let rate = project(place, tangent);
@@ -284,6 +303,18 @@ impl Phasors {
         half.times(&half)
     }
 
+    /// An element's gain in each lane, and its two slopes.
+    #[inline(always)]
+    fn of_table(stencils: &[Option<Stencil>; LANES], element: usize) -> [Self; 3] {
+        let mut parts = [Self::ZERO; 3];
+        for (lane, stencil) in stencils.iter().flatten().enumerate() {
+            for (part, value) in parts.iter_mut().zip(stencil.with_slopes(element)) {
+                (part.re[lane], part.im[lane]) = (value.re, value.im);
+            }
+        }
+        parts
+    }
+
     #[inline(always)]
     fn get(&self, lane: usize) -> Complex64 {
         Complex64::new(self.re[lane], self.im[lane])
@@ -320,20 +351,30 @@ impl Phasors {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Layout, Ranges, Steering};
+    use crate::{Direction, Layout, Pattern, PatternRow, Ranges, Steering};
 
     #[test]
     fn responses_equal_the_chains_written_out_and_their_differences() {
         let solid = Layout::at((0..12).map(|m| [1, 2, 3].map(|k| f64::from(m * m * k).sin())));
         let level = Ranges::new(None, Some([20.0, 20.0]));
-        for (layout, ranges) in [
+        let row = |index: i32| {
+            let direction = Direction::new(f64::from(index * 20), f64::from(index / 18 * 20 - 80));
+            let [x, y, z] = direction.vector();
+            let gain = |m: f64| Complex64::from_polar(1.5 + (m + 2.0 * x).sin(), m * y + z * z);
+            PatternRow::new(direction, (0..12).map(|m| Some(gain(m.into()))))
+        };
+        let pattern = Pattern::new((0..162).map(row).collect()).unwrap();
+        let tables = [Ranges::default(), level].map(|it| Array::measured(pattern.clone(), 1, it));
+        let drawings = [
             (Layout::line(12, 0.4), Ranges::default()),
             (Layout::circle(12, 0.9), level),
             (Layout::grid(3, 4, [0.5, 0.6]), Ranges::default()),
             (solid, Ranges::default()),
-        ] {
+        ]
+        .map(|(layout, ranges)| Array::new(layout, 1, ranges));
+        for array in drawings.into_iter().chain(tables).map(Result::unwrap) {
             for chains in [1, 3, 12] {
-                let array = Array::new(layout.clone(), chains, ranges).unwrap();
+                let array = array.with_chains(chains).unwrap();
                 let probe = Steering::PhasesDeg((0..12).map(|m| f64::from(m * m * 17)).collect());
                 let values: Vec<_> = (0..chains).map(|k| Complex64::new(1.0, k as f64)).collect();
                 let plainly = |point: Point| {

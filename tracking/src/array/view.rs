@@ -27,6 +27,22 @@ impl Ranges {
     pub fn new(azimuth_deg: Option<[f64; 2]>, elevation_deg: Option<[f64; 2]>) -> Self {
         Self { azimuth_deg, elevation_deg }
     }
+
+    /// The same, with azimuths that count upward.
+    pub(super) fn checked(mut self) -> Result<Self, ArrayError> {
+        if let Some([from, to]) = &mut self.azimuth_deg {
+            if !(from.abs() <= 360.0 && to.abs() <= 360.0 && (*to - *from).abs() <= 360.0) {
+                return Err(ArrayError::AzimuthRange);
+            }
+            *to += if *to < *from { 360.0 } else { 0.0 };
+        }
+        match self.elevation_deg {
+            Some([low, high]) if !(-90.0 <= low && low <= high && high <= 90.0) => {
+                Err(ArrayError::ElevationRange)
+            }
+            _ => Ok(self),
+        }
+    }
 }
 
 /// The directions that an [`Array`](super::Array) looks in. It prints as a phrase.
@@ -48,17 +64,7 @@ enum Extent {
 
 impl View {
     pub(super) fn new(spread: &Scatter, ranges: Ranges) -> Result<Self, ArrayError> {
-        let Ranges { mut azimuth_deg, elevation_deg } = ranges;
-        if let Some([from, to]) = &mut azimuth_deg {
-            if !(from.abs() <= 360.0 && to.abs() <= 360.0 && (*to - *from).abs() <= 360.0) {
-                return Err(ArrayError::AzimuthRange);
-            }
-            *to += if *to < *from { 360.0 } else { 0.0 };
-        }
-        if elevation_deg.is_some_and(|[low, high]| !(-90.0 <= low && low <= high && high <= 90.0)) {
-            return Err(ArrayError::ElevationRange);
-        }
-
+        let Ranges { azimuth_deg, elevation_deg } = ranges.checked()?;
         let [(longest, axis), (middle, _), (least, normal)] = spread.axes();
         let is_thin =
             |variance: f64, next: f64| variance <= FLAT_WAVELENGTHS.powi(2).min(1e-3 * next);

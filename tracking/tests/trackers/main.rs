@@ -6,6 +6,7 @@ mod baselines;
 mod bounds;
 mod impairments;
 mod motions;
+mod patterns;
 mod plane_wave;
 mod sky;
 mod speed;

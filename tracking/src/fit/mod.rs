@@ -1,10 +1,16 @@
 //! Whether the chains hold a plane wave at all.
 
+mod drift;
+
 use std::cell::RefCell;
 use std::f64::consts::PI;
 
+use num_complex::Complex64;
+
 use crate::array::{Heard, Scan};
+use crate::quadratic::{Point, along};
 use crate::{Array, Direction, Observation, Rig};
+use drift::{Drift, Leftover};
 
 thread_local! {
     static ROOM: RefCell<(Heard, Scan)> = RefCell::default();
@@ -38,6 +44,28 @@ pub struct PoorFit {
     pub is_telling: bool,
     /// The deviation that so large an error leaves in an angle on that lobe, in beamwidths.
     pub std_beamwidths: f64,
+    /// What is wrong with the channels' phases, where the fit shows that. No wave is then telling,
+    /// however well it fits.
+    pub phase_fault: Option<PhaseFault>,
+}
+
+/// Why the channels' phases cannot be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PhaseFault {
+    /// The fit has worsened steadily, in the phases alone.
+    Drifting,
+    /// They were measured in another run, and now fit no better than random ones might.
+    Stale,
+}
+
+/// The best wave for one pilot.
+struct Wave {
+    point: Point,
+    /// Of the signal.
+    share: f64,
+    /// That its lobe is the source's.
+    chance: f64,
 }
 
 /// Watches for a strong signal that no plane wave fits: the mark of a wrong channel order,
@@ -46,8 +74,11 @@ pub struct PlaneWaveMonitor {
     array: Array,
     /// Only pilots near the strongest count: through a side lobe, shifter errors dominate.
     peak_energy: f64,
-    /// Over the pilots since the last verdict: the best wave's share, and its lobe's chance.
-    sums: [f64; 2],
+    /// Means over the pilots since the last verdict: what the best wave left, and its lobe's chance.
+    leftover: Leftover,
+    chance: f64,
+    drift: Drift,
+    has_saved_calibration: bool,
     judged: u32,
     seen: u64,
 }
@@ -67,13 +98,31 @@ impl PlaneWaveMonitor {
 
     /// The same for any array. Its dead elements do not count against the fit.
     pub fn for_array(array: &Array) -> Self {
-        Self { array: array.clone(), peak_energy: 0.0, sums: [0.0; 2], judged: 0, seen: 0 }
+        Self {
+            array: array.clone(),
+            peak_energy: 0.0,
+            leftover: Leftover::default(),
+            chance: 0.0,
+            drift: Drift::default(),
+            has_saved_calibration: false,
+            judged: 0,
+            seen: 0,
+        }
+    }
+
+    /// The same for channels whose phases were measured in another run, and may have changed since.
+    /// On a few channels, random phases often fit a wave well enough to pass otherwise.
+    #[must_use]
+    pub fn with_saved_calibration(self) -> Self {
+        Self { has_saved_calibration: true, ..self }
     }
 
     /// Takes a pilot. After a run of poor fits, gives the share of the power that the best wave
     /// explained.
     pub fn observe(&mut self, observation: &Observation) -> Option<f64> {
-        self.judge(observation, || None).map(|fit| fit.share)
+        self.judge(observation, || None)
+            .map(|fit| fit.share)
+            .filter(|&share| share < Self::POOR_SHARE)
     }
 
     /// The same, with the whole verdict. An `estimate` of the direction saves a search if it fits.
@@ -92,27 +141,57 @@ impl PlaneWaveMonitor {
         if energy < 0.25 * self.peak_energy {
             return None;
         }
-        let [share, chance] = ROOM.with_borrow_mut(|(heard, scan)| {
+        let (wave, leftover) = ROOM.with_borrow_mut(|(heard, scan)| {
             heard.load(&self.array, observation);
-            self.best_wave(heard, scan, estimate())
+            let wave = self.best_wave(heard, scan, estimate())?;
+            let leftover = self.leftover_of(heard, &wave);
+            Some((wave, leftover))
         })?;
-        self.sums = [self.sums[0] + share, self.sums[1] + chance];
+        let was_drifting = self.drift.spoils_the_angles();
+        self.drift.observe(&self.array, wave.point, &leftover);
+        let is_drifting = self.drift.spoils_the_angles();
         self.judged += 1;
-        if self.judged < Self::PILOTS_PER_VERDICT {
+        let count = f64::from(self.judged);
+        self.leftover.approach(&leftover, count.recip());
+        self.chance += (wave.chance - self.chance) / count;
+        if self.judged < Self::PILOTS_PER_VERDICT && (was_drifting || !is_drifting) {
             return None;
         }
-        let count = f64::from(std::mem::take(&mut self.judged));
-        let [share, chance] = std::mem::take(&mut self.sums).map(|sum| sum / count);
+        self.judged = 0;
+        let is_stale =
+            self.has_saved_calibration && self.leftover.suggests_random_phases(&self.array, count);
+        let phase_fault =
+            is_drifting.then_some(PhaseFault::Drifting).or(is_stale.then_some(PhaseFault::Stale));
+        let share = 1.0 - self.leftover.whole;
         let misfit = (1.0 - share) / share.max(1e-3);
-        (share < Self::POOR_SHARE).then(|| PoorFit {
+        (share < Self::POOR_SHARE || phase_fault.is_some()).then(|| PoorFit {
             share,
-            is_telling: chance > Self::TELLING_CHANCE,
+            is_telling: self.chance > Self::TELLING_CHANCE && phase_fault.is_none(),
             std_beamwidths: (3.0 * misfit / self.array.live_elements() as f64).sqrt() / PI,
+            phase_fault,
         })
     }
 
-    /// The best wave's share of the signal, and the chance that its lobe is the source's.
-    ///
+    fn leftover_of(&self, heard: &Heard, wave: &Wave) -> Leftover {
+        /// Less than this is not worth splitting.
+        const NEGLIGIBLE: f64 = 0.01;
+        let (whole, chains) = (1.0 - wave.share, heard.chains as f64);
+        let signal = heard.energy - chains * heard.noise_variance;
+        let noise = heard.noise_variance / signal;
+        let variance = noise * (chains * noise + 2.0 * whole);
+        if whole < NEGLIGIBLE {
+            return Leftover { whole, in_sizes: 0.0, variance };
+        }
+        let mut terms = self.array.wave_at(wave.point).zip(&heard.weights).map(|(a, w)| a * w);
+        let (mut product, mut gain) = (0.0, f64::MIN_POSITIVE);
+        for value in &heard.values {
+            let power = terms.by_ref().take(heard.per_chain()).sum::<Complex64>().norm_sqr();
+            (product, gain) = (product + (power * value.norm_sqr()).sqrt(), gain + power);
+        }
+        let in_sizes = (heard.energy - product * product / gain) / signal;
+        Leftover { whole, in_sizes: in_sizes - (chains - 1.0) * noise / 2.0, variance }
+    }
+
     /// With errors of any size on K chains, a wave that explains the share s has the likelihood
     /// (1 − s)^−(K − 1). Random phases have the likelihood 1, and as much prior as all the beams.
     fn best_wave(
@@ -120,13 +199,19 @@ impl PlaneWaveMonitor {
         heard: &Heard,
         scan: &mut Scan,
         estimate: Option<Direction>,
-    ) -> Option<[f64; 2]> {
+    ) -> Option<Wave> {
         let (array, pilot) = (&self.array, (heard.energy, heard.chains, heard.noise_variance));
         share_of(pilot, heard.energy)?;
         if let Some(estimate) = estimate {
-            let [response, ..] = array.respond(heard, [array.point_of(estimate)]);
+            let mut point = array.point_of(estimate);
+            let [mut response, ..] = array.respond(heard, [point]);
+            if let Some(0.9..0.99) = share_of(pilot, response.explained()) {
+                // An estimate that lags is no fault of the channels.
+                point = along(point, 1.0, response.step_to_best_fit(&array.sharpness(point)));
+                [response, ..] = array.respond(heard, [point]);
+            }
             if let Some(share @ 0.9..) = share_of(pilot, response.explained()) {
-                return Some([share, 1.0]);
+                return Some(Wave { point, share, chance: 1.0 });
             }
         }
         let lobes = array.lobes(heard, None, scan);
@@ -136,6 +221,8 @@ impl PlaneWaveMonitor {
             |share: f64| ((1.0 - best) / (1.0 - share)).powi(heard.chains as i32 - 1);
         let by_chance = array.cells().beams * against_best(0.0);
         let chance = (shares().map(against_best).sum::<f64>() + by_chance).recip();
-        Some([share_of(pilot, best * heard.energy)?, chance])
+        let peak = lobes.iter().flatten().find(|lobe| lobe.share >= best);
+        let point = peak.map_or([0.0; 2], |lobe| lobe.point);
+        Some(Wave { point, share: share_of(pilot, best * heard.energy)?, chance })
     }
 }
