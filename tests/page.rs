@@ -42,11 +42,14 @@ fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
-/// Where the levels, which lie evenly from −90° to +90°, are highest.
-fn peak_deg(levels_db: &Value) -> f64 {
+fn peak(levels_db: &Value) -> usize {
     let levels_db: Vec<_> = levels_db.as_array().unwrap().iter().map(number).collect();
-    let peak = (0..levels_db.len()).max_by(|&a, &b| levels_db[a].total_cmp(&levels_db[b]));
-    180.0 * peak.unwrap() as f64 / (levels_db.len() - 1) as f64 - 90.0
+    (0..levels_db.len()).max_by(|&a, &b| levels_db[a].total_cmp(&levels_db[b])).unwrap()
+}
+
+/// Where a line's levels, which lie half a degree apart from −90° on, are highest.
+fn peak_deg(levels_db: &Value) -> f64 {
+    peak(levels_db) as f64 / 2.0 - 90.0
 }
 
 /// A run that serves its page.
@@ -173,6 +176,37 @@ fn a_digital_replay_has_a_spectrum_and_shows_what_it_assumed() {
     assert!((peak_deg(&state["spectrum_db"]) + 35.0).abs() <= 1.0);
     assert!(state["messages"].to_string().contains("no calibration"), "{}", state["messages"]);
     assert_eq!(served.json("/run.json")["pace"], "50× slower than real time");
+}
+
+#[test]
+fn a_map_s_pattern_and_spectrum_peak_at_a_source_in_two_angles() {
+    for (array, kind, truth_deg) in
+        [("circle --elements 12", "sky", [-140.0, 50.0]), ("grid:3x4", "front", [35.0, -20.0])]
+    {
+        let [azimuth_deg, elevation_deg] = truth_deg;
+        let served = Served::simulation(&format!(
+            "--array {array} --chains 12 --motion static:{azimuth_deg},{elevation_deg} --snr-db 30 --pilots 40"
+        ));
+        let (state, run) = (served.final_state(0), served.json("/run.json"));
+        let (latest, grid) = (&state["latest"], &run["grid"]);
+        assert_eq!(run["view"]["kind"], kind);
+        for of in [latest, state["history"].as_array().unwrap().last().unwrap()] {
+            assert!((number(&of["angle_deg"]) - azimuth_deg).abs() < 1.0, "{of}");
+            assert!((number(&of["elevation_deg"]) - elevation_deg).abs() < 1.0, "{of}");
+        }
+        let [columns, rows] = ["columns", "rows"].map(|key| number(&grid[key]) as usize);
+        for levels_db in [&latest["pattern_db"], &state["spectrum_db"]] {
+            let peak = peak(levels_db);
+            let found_deg =
+                [("azimuth_deg", peak % columns, columns), ("elevation_deg", peak / columns, rows)]
+                    .map(|(key, index, points)| {
+                        let [from, to] = [0, 1].map(|end| number(&grid[key][end]));
+                        from + (to - from) * index as f64 / (points - 1) as f64
+                    });
+            // A map's steps are at most 5°.
+            assert!((0..2).all(|i| (found_deg[i] - truth_deg[i]).abs() <= 5.0), "{found_deg:?}");
+        }
+    }
 }
 
 #[cfg(feature = "soapy")]
@@ -422,6 +456,14 @@ impl Browser {
         self.evaluate(&script).as_bool().unwrap_or_else(|| panic!("the page lacks {query}"))
     }
 
+    /// The middle of an element, to the right and upward.
+    fn place(&mut self, query: &str) -> [f64; 2] {
+        let place = self.evaluate(&format!(
+            "const box = $('{query}').getBoundingClientRect(); [box.x + box.width / 2, -box.y - box.height / 2]"
+        ));
+        [0, 1].map(|side| number(&place[side]))
+    }
+
     fn events(&self, method: &str) -> Vec<&Value> {
         self.events
             .iter()
@@ -446,7 +488,7 @@ fn chromium_draws_every_part_in_light_and_dark_and_on_a_phone() {
     let mut browser = Browser::open(&served);
     browser.wait_for("#link", "Ended");
     assert_eq!([browser.text("#state"), browser.text("#angle")], ["locked", "+30.0°"]);
-    assert_eq!(browser.text("#dials li:nth-child(2) span"), "90°", "180° × sin 30°");
+    assert_eq!(browser.text("[data-element=\"1\"] .phase"), "90°", "180° × sin 30°");
     assert_eq!(browser.text("#blocks td"), "source");
     for part in [
         "#polar .pattern",
@@ -457,6 +499,8 @@ fn chromium_draws_every_part_in_light_and_dark_and_on_a_phone() {
         "#snrs .level",
         "#snrs [data-state=locked]",
         "#spectrum .level",
+        "#polar [data-beam=\"2\"] .tip",
+        "#angles [data-beam=\"1\"] .level",
     ] {
         assert!(browser.is_drawn(part), "{part}");
     }
@@ -464,7 +508,7 @@ fn chromium_draws_every_part_in_light_and_dark_and_on_a_phone() {
         browser.evaluate("const box = $('#polar .estimate').getBBox(); box.width / box.height");
     assert!((number(&slope).atan().to_degrees() - 30.0).abs() < 0.5);
     let leans_to_element_0 = "const x = (query) => $(query).getBBox().x, centre = x('#polar .estimate'); \
-        x('#polar .tip') > centre + 1 && x('#polar .first') > centre";
+        x('#polar > .tip') > centre + 1 && x('#polar .first') > centre";
     assert_eq!(browser.evaluate(leans_to_element_0), true);
 
     browser.evaluate("$('#previous').click()");
@@ -518,4 +562,63 @@ fn chromium_finds_the_next_run_by_itself_and_keeps_its_text_as_text() {
     assert!(browser.text("#angle-note").ends_with("truth −35.0°"));
     assert!(browser.is_drawn("#spectrum") && !browser.is_drawn("#chooser"));
     assert_eq!(browser.events("Runtime.exceptionThrown"), [&Value::Null; 0]);
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn chromium_puts_a_source_where_each_kind_of_view_says() {
+    let still = "--chains 6 --motion static:60,30 --snr-db 40 --pilots 30";
+    let circle = "--array circle --elements 6";
+    // The estimate's offset from the grid's middle, as shares of half its width and height.
+    let cases = [
+        (format!("{circle} --elevation-range 30"), "Beam, from above", [-0.866, 0.5]),
+        (circle.into(), "The sky", [-0.577, 0.333]),
+        ("--array grid:2x3".into(), "looks out", [-0.667, 0.333]),
+        ("--array grid:6x1".into(), "from the side", [0.732, 0.5]),
+    ];
+    let runs = cases.each_ref().map(|(array, ..)| Served::simulation(&format!("{array} {still}")));
+    let mut browser = Browser::open(&runs[0]);
+    for (served, (array, heading, expected)) in runs.iter().zip(cases) {
+        browser.call("Page.navigate", json!({ "url": format!("http://{}/", served.address) }));
+        browser.wait_for("#beam-heading", heading);
+        browser.wait_for("#link", "Ended");
+        let (middle, tip) = (browser.place("#polar .grid"), browser.place("#polar .tip"));
+        let size =
+            browser.evaluate("const box = $('#polar .grid').getBBox(); [box.width, box.height]");
+        for side in 0..2 {
+            let share = 2.0 * (tip[side] - middle[side]) / number(&size[side]);
+            assert!((share - expected[side]).abs() < 0.02, "{array}: {share}");
+        }
+        assert_eq!(browser.is_drawn("#elevations"), !array.contains("range"), "{array}");
+    }
+    assert_eq!(browser.events("Runtime.exceptionThrown"), [&Value::Null; 0]);
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn chromium_shows_a_circle_s_dead_element_and_a_track_that_goes_round() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("round.csv"), "time_s,angle_deg\n0,90\n0.03,450\n").unwrap();
+    let arguments = "generate -o scene --array circle --elements 8 --motion round.csv --snr-db 25";
+    assert!(beamtrack(folder.path(), arguments).output().unwrap().status.success());
+    let path = folder.path().join("scene.sigmf-data");
+    let mut data = fs::read(&path).unwrap();
+    data.chunks_mut(8).skip(2).step_by(8).for_each(|sample| sample.fill(0));
+    fs::write(path, data).unwrap();
+
+    let served = Served::start(&mut beamtrack(folder.path(), "replay scene --ui 0"));
+    let mut browser = Browser::open(&served);
+    browser.wait_for("#link", "Ended");
+    assert_eq!(served.final_state(0)["dead_elements"], json!([2]));
+    assert_eq!(browser.text("#elements .dead .number"), "2");
+    let [first, third] = [0, 2].map(|n| browser.place(&format!("[data-element=\"{n}\"] circle")));
+    assert!(third[0] > first[0] && third[1] < first[1], "clockwise from the top");
+    // It leaves at the top and comes back at the bottom, with no stroke across the chart.
+    let lines = browser.evaluate(
+        r"$('#angles .estimate').getAttribute('d').split('M').slice(1)
+            .map((line) => line.match(/,[\d.]+/g).map((y) => +y.slice(1)))",
+    );
+    let lines: Vec<Vec<f64>> = serde_json::from_value(lines).unwrap();
+    assert_eq!(lines.len(), 2);
+    assert!(lines.iter().flat_map(|line| line.windows(2)).all(|y| (y[1] - y[0]).abs() < 15.0));
 }

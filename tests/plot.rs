@@ -56,7 +56,7 @@ impl<'a> Picture<'a> {
         attribute(label.unwrap_or_else(|| panic!("no label says {text}")), coordinate)
     }
 
-    /// The heights along each line of this colour. Those of the SNR come last.
+    /// The heights along each line of this colour. The panels come in order from the top, and then the side.
     fn lines(&self, colour: &str) -> Vec<Vec<f64>> {
         let height = |point: &str| point.split_once(',').unwrap().1.parse().unwrap();
         let lines = self.all("polyline").filter(|line| line.attribute("stroke") == Some(colour));
@@ -95,7 +95,7 @@ fn the_track_its_band_and_the_truth_lie_where_the_axes_say() {
         assert!((angles_deg[100] - 10.0).abs() < tolerance_deg, "{colour}");
         assert!((angles_deg[angles_deg.len() - 1] - 40.0).abs() < tolerance_deg, "{colour}");
     }
-    assert_eq!(picture.lines(ESTIMATE).len(), 2, "the angle and the SNR");
+    assert_eq!(picture.lines(ESTIMATE).len(), 3, "the angle, the SNR and the half circle");
     assert_eq!(picture.all("polygon").count(), 2, "a band around each");
     assert!(
         ["Simulation: walk.csv", "time (s)", "SNR (dB)", "truth"]
@@ -115,7 +115,49 @@ fn a_loss_breaks_the_line_and_shows_among_the_states_when_it_happened() {
     assert!(picture.bars(ACQUIRING)[0] < picture.bars(LOCKED)[0]);
     assert!((at("0.1")..at("0.15")).contains(&picture.bars(LOST)[0]));
     assert!((at("0.2")..at("0.25")).contains(picture.bars(LOCKED).last().unwrap()));
-    assert!(picture.lines(ESTIMATE).len() >= 3);
+    assert!(picture.lines(ESTIMATE).len() >= 5);
+}
+
+#[test]
+fn a_track_that_goes_round_leaves_at_the_top_and_comes_back_at_the_bottom() {
+    let folder = tempdir().unwrap();
+    let motion = "time_s,angle_deg,elevation_deg\n0,90,20\n0.1,450,60\n";
+    fs::write(folder.path().join("round.csv"), motion).unwrap();
+    let arguments =
+        "simulate --array circle --elements 8 --chains 8 --motion round.csv --snr-db 30";
+    let svg = plot_of(folder.path(), arguments, 0);
+    let picture = Picture::of(&svg);
+    let lines = picture.lines(ESTIMATE);
+    for (line, ends_deg) in lines.iter().zip([[-180.0, 90.0], [90.0, 180.0]]) {
+        let angles_deg = picture.angles_deg(line, [90.0, 180.0]);
+        assert!(angles_deg.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 3.0));
+        let found_deg = [angles_deg[0], angles_deg[angles_deg.len() - 1]];
+        assert!((0..2).all(|end| (found_deg[end] - ends_deg[end]).abs() < 3.0), "{found_deg:?}");
+    }
+    let elevations_deg = picture.angles_deg(&lines[2], [30.0, 50.0]);
+    assert!((elevations_deg[elevations_deg.len() - 1] - 60.0).abs() < 1.0);
+    assert!(["azimuth (°)", "elevation (°)", "the sky"].iter().all(|text| picture.says(text)));
+    // The elements run clockwise from the top.
+    assert!(picture.label("1", "x") > picture.label("7", "x"));
+    assert!(picture.label("1", "y") < picture.label("3", "y"));
+}
+
+#[test]
+fn a_source_that_stays_behind_gets_a_short_axis_and_one_line() {
+    let flags = "--array circle --elements 5 --chains 5 --elevation-range 0 --motion static:180";
+    let svg = plot_of(tempdir().unwrap().path(), &format!("simulate {flags} --pilots 9000"), 0);
+    let picture = Picture::of(&svg);
+    assert_eq!(picture.lines(ESTIMATE).len(), 3, "the azimuth, the SNR and the compass");
+    let is_near_the_back =
+        |text: &str| text.trim().replace('−', "").parse().is_ok_and(|deg: f64| deg > 160.0);
+    assert!(
+        picture
+            .all("text")
+            .filter_map(|label| label.text())
+            .filter(|text| is_near_the_back(text))
+            .count()
+            > 4
+    );
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 pub mod page;
 pub mod plot;
+mod scope;
+mod sketch;
 mod span;
 mod subject;
 

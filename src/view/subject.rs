@@ -5,6 +5,8 @@ use std::path::Path;
 use beamtrack_blocks::Waveform;
 use beamtrack_tracking::model::Motion;
 
+use super::scope::Scope;
+use super::sketch::Sketch;
 use crate::options::values::{MotionChoice, Shape};
 use crate::options::{FileOptions, RadioOptions, SceneOptions};
 use crate::setup::Setup;
@@ -21,6 +23,8 @@ pub struct Subject {
     pub slot_samples: u64,
     pub rate_hz: Option<f64>,
     pub has_truth: bool,
+    pub(super) scope: Scope,
+    pub(super) sketch: Sketch,
 }
 
 impl Subject {
@@ -47,6 +51,7 @@ impl Subject {
     }
 
     fn new(setup: &Setup, title: &str) -> Self {
+        let scope = Scope::of(&setup.array);
         Self {
             title: one_line(title),
             details: details(setup),
@@ -54,6 +59,8 @@ impl Subject {
             slot_samples: setup.pilot.period as u64,
             rate_hz: setup.options.signal.rate,
             has_truth: setup.origin.has_truth,
+            scope,
+            sketch: Sketch::of(setup, scope.kind),
         }
     }
 

@@ -7,6 +7,8 @@ use num_complex::Complex64;
 
 use super::feed::Inbox;
 use super::history::History;
+use crate::view::Subject;
+use crate::view::scope::Scope;
 use crate::view::span::Span;
 
 /// About one for each pixel or two of the chart.
@@ -37,10 +39,12 @@ pub struct Board {
     usual_spans: usize,
     kept_values: usize,
     window_samples: u64,
+    scope: Scope,
 }
 
 impl Board {
-    pub fn new(inbox: Inbox, beams: usize, chains: usize, window_samples: u64) -> Self {
+    pub fn new(inbox: Inbox, subject: &Subject, chains: usize, window_samples: u64) -> Self {
+        let beams = subject.beams;
         let usual_spans = (ALL_SPANS / beams).clamp(2, FINE_SPANS);
         let kept_values = chains * (ALL_VALUES / (beams * chains.max(1))).clamp(1, SPECTRUM_PILOTS);
         let beam = |_| Beam {
@@ -58,6 +62,7 @@ impl Board {
             usual_spans,
             kept_values,
             window_samples,
+            scope: subject.scope,
         }
     }
 
@@ -77,7 +82,7 @@ impl Board {
             beam.values
                 .drain(..(beam.values.len() + values.len()).saturating_sub(self.kept_values));
             beam.values.extend_from_slice(values);
-            beam.history.add(Span::of(&row));
+            beam.history.add(Span::of(&row, &self.scope));
             beam.latest = Some(row);
         });
     }

@@ -53,7 +53,7 @@ impl Page {
         pipeline.observers.push(Box::new(feed));
 
         let page = Self { url: listener.url(), ending: Arc::default() };
-        let board = Board::new(inbox, subject.beams, spectrum_chains, pace.window_samples);
+        let board = Board::new(inbox, subject, spectrum_chains, pace.window_samples);
         let (monitor, ending) = (Arc::clone(&pipeline.monitor), Arc::clone(&page.ending));
         let reports = Reports::new(subject, setup, &pace, board, (monitor, ending));
         if !listener.is_loopback() {

@@ -1,97 +1,213 @@
-//! Power against angle: a beam's pattern from its weights, a spatial spectrum from observations.
+//! Power against direction: a beam's pattern from its weights, a spatial spectrum from observations.
 
-use std::sync::Arc;
+use std::cell::OnceCell;
 
-use beamtrack_tracking::{Rig, Steering};
-use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use beamtrack_tracking::{Array, Direction, Steering};
+use num_complex::{Complex32, Complex64};
+use serde::Serialize;
 
-/// From −90° to +90°, half a degree apart.
-const ANGLES: usize = 361;
+use crate::view::scope::{Scope, turns_toward};
+
 const FLOOR_DB: f64 = -60.0;
+/// For one angle. Over a half circle they are half a degree apart.
+const CUT_POINTS: usize = 361;
+/// Along each side of a map.
+const MAP_POINTS: [f64; 2] = [25.0, 121.0];
+const POINTS_PER_BEAMWIDTH: f64 = 4.0;
+/// Directions times elements, which bounds the memory and the time of a scan.
+const MOST_RESPONSES: usize = 1 << 21;
 
-/// Evaluates |Σ vₘ·exp(j2π·s·m·x)|² for every x at once, as an inverse FFT.
+/// Evenly spread directions, ends included: by azimuth, within rows of rising elevation.
+#[derive(Clone, Copy, Serialize)]
+pub struct Grid {
+    azimuth_deg: [f64; 2],
+    elevation_deg: [f64; 2],
+    columns: usize,
+    rows: usize,
+}
+
+impl Grid {
+    pub fn new(scope: &Scope, array: &Array) -> Self {
+        let [azimuth_deg, elevation_deg] = scope.drawn_deg();
+        let [columns, rows] = match (scope.has_azimuth(), scope.has_elevation()) {
+            (true, false) => [CUT_POINTS, 1],
+            (false, _) => [1, CUT_POINTS],
+            _ => {
+                let step_deg = (array.beamwidth_deg() / POINTS_PER_BEAMWIDTH).min(5.0);
+                let wanted = [azimuth_deg, elevation_deg].map(|[from, to]| {
+                    ((to - from) / step_deg + 1.0).ceil().clamp(MAP_POINTS[0], MAP_POINTS[1])
+                });
+                let affordable = (MOST_RESPONSES / array.elements()) as f64;
+                let share = (affordable / (wanted[0] * wanted[1])).sqrt().min(1.0);
+                wanted.map(|points| (points * share) as usize)
+            }
+        };
+        Self { azimuth_deg, elevation_deg, columns, rows }
+    }
+
+    fn len(&self) -> usize {
+        self.columns * self.rows
+    }
+
+    /// `offset` steps on from the point of this number.
+    fn direction(&self, point: usize, offset: f64) -> Direction {
+        let angle_deg = |[from, to]: [f64; 2], index: usize, points: usize| {
+            let share = (index as f64 + offset) / (points - 1).max(1) as f64;
+            from + (to - from) * share.clamp(0.0, 1.0)
+        };
+        Direction::new(
+            angle_deg(self.azimuth_deg, point % self.columns, self.columns),
+            angle_deg(self.elevation_deg, point / self.columns, self.rows),
+        )
+    }
+
+    fn nearest(&self, direction: Direction) -> usize {
+        let index = |[from, to]: [f64; 2], angle_deg: f64, points: usize| {
+            let along_deg = angle_deg + turns_toward(from.midpoint(to), angle_deg) - from;
+            ((along_deg / (to - from) * (points - 1) as f64).round() as usize).min(points - 1)
+        };
+        index(self.elevation_deg, direction.elevation_deg(), self.rows) * self.columns
+            + index(self.azimuth_deg, direction.azimuth_deg(), self.columns)
+    }
+}
+
 pub struct Scanner {
-    rig: Rig,
-    fft: Arc<dyn Fft<f64>>,
+    array: Array,
+    grid: Grid,
+    /// A point shows the most of this many directions about it, so that narrow lobes do not flicker.
+    directions_per_point: usize,
+    /// Made when somebody first looks.
+    table: OnceCell<Table>,
+}
+
+struct Table {
+    /// Direction by direction.
+    responses: Vec<Complex32>,
+    /// ‖a‖² of each.
+    powers: Vec<f32>,
 }
 
 impl Scanner {
-    pub fn new(rig: Rig) -> Self {
-        // Eight bins to a beamwidth miss a peak by 0.06 dB at most.
-        let bins = (8 * rig.elements()).next_power_of_two().max(2048);
-        Self { rig, fft: FftPlanner::new().plan_fft_inverse(bins) }
+    pub fn new(array: &Array, grid: Grid) -> Self {
+        let step_deg = grid.direction(0, 0.0).separation_deg(grid.direction(0, 1.0));
+        let wanted = (POINTS_PER_BEAMWIDTH * step_deg / array.beamwidth_deg()).ceil() as usize;
+        let affordable = MOST_RESPONSES / (grid.len() * array.elements());
+        let is_cut = grid.columns.min(grid.rows) == 1;
+        let directions_per_point = if is_cut { wanted.min(affordable).max(1) } else { 1 };
+        Self { array: array.clone(), grid, directions_per_point, table: OnceCell::new() }
     }
 
-    /// The gain at each angle, where 0 dB is that of a perfect aim.
-    pub fn pattern_db(&self, beam: &Steering) -> Vec<f64> {
-        let weights: Vec<_> = self.rig.weights(beam).collect();
-        decibels(&self.by_angle(&self.powers(&weights)), (weights.len() as f64).powi(2))
+    /// The gain of the live elements, where 0 dB is that of their best aim. The point nearest to
+    /// `aim` takes in that direction too, so that the narrowest beam shows its peak.
+    pub fn pattern_db(&self, beam: &Steering, aim: Option<Direction>, dead: &[usize]) -> Vec<f64> {
+        let mut weights: Vec<_> = self.array.rig().weights(beam).map(single).collect();
+        for &element in dead {
+            weights[element] = Complex32::ZERO;
+        }
+        let mut powers = self.by_point(self.responses().map(|(wave, _)| power(&weights, wave)));
+        if let Some(aim) = aim {
+            let wave: Vec<_> = self.array.response(aim).map(single).collect();
+            let nearest = &mut powers[self.grid.nearest(aim)];
+            *nearest = nearest.max(power(&weights, &wave));
+        }
+        let strongest = self.responses().max_by(|a, b| a.1.total_cmp(&b.1));
+        let terms = strongest.into_iter().flat_map(|(wave, _)| wave.iter().zip(&weights));
+        decibels(&powers, terms.map(|(wave, weight)| (wave * weight).norm()).sum::<f32>().powi(2))
     }
 
     /// The Bartlett spectrum of observations that lie one after another, where 0 dB is its peak.
     pub fn spectrum_db(&self, values: &[Complex64]) -> Option<Vec<f64>> {
-        let powers = self.by_angle(&self.powers(values));
-        let peak = powers.iter().copied().fold(0.0, f64::max);
+        // The squares of any scale must fit in single precision.
+        let scale = values.iter().map(|value| value.norm()).reduce(f64::max)?;
+        let values: Vec<_> = values.iter().map(|value| single(value / scale)).collect();
+        let powers = self.by_point(self.responses().map(|(wave, wave_power)| {
+            let observations = values.chunks_exact(wave.len());
+            observations.map(|observation| power(observation, wave)).sum::<f32>() / wave_power
+        }));
+        let peak = powers.iter().copied().fold(0.0, f32::max);
         peak.is_normal().then(|| decibels(&powers, peak))
     }
 
-    /// By bin, summed over the vectors.
-    fn powers(&self, vectors: &[Complex64]) -> Vec<f64> {
-        let mut powers = vec![0.0; self.fft.len()];
-        for vector in vectors.chunks_exact(self.rig.elements()) {
-            let mut bins = vector.to_vec();
-            bins.resize(self.fft.len(), Complex64::ZERO);
-            self.fft.process(&mut bins);
-            powers.iter_mut().zip(bins).for_each(|(power, bin)| *power += bin.norm_sqr());
-        }
-        powers
+    fn responses(&self) -> impl Iterator<Item = (&[Complex32], f32)> {
+        let (elements, per_point) = (self.array.elements(), self.directions_per_point);
+        let table = self.table.get_or_init(|| {
+            let directions = (0..self.grid.len() * per_point).map(|index| {
+                let offset = ((index % per_point) as f64 + 0.5) / per_point as f64 - 0.5;
+                self.grid.direction(index / per_point, offset)
+            });
+            let responses: Vec<_> = directions
+                .flat_map(|direction| self.array.response(direction))
+                .map(single)
+                .collect();
+            let powers =
+                responses.chunks(elements).map(|a| a.iter().map(Complex32::norm_sqr).sum());
+            Table { powers: powers.collect(), responses }
+        });
+        table.responses.chunks(elements).zip(table.powers.iter().copied())
     }
 
-    /// The most within half a step of each angle, so that no narrow beam falls between two.
-    fn by_angle(&self, powers: &[f64]) -> Vec<f64> {
-        let bins = powers.len() as i64;
-        let bin_at = |step: f64| {
-            let angle_deg = (180.0 * step / (ANGLES - 1) as f64 - 90.0).clamp(-90.0, 90.0);
-            let turns = self.rig.spacing_wavelengths() * angle_deg.to_radians().sin();
-            (turns * bins as f64).round() as i64
-        };
-        let peak = powers.iter().copied().fold(0.0, f64::max);
-        let most_near = |step: usize| match (bin_at(step as f64 - 0.5), bin_at(step as f64 + 0.5)) {
-            (low, high) if high - low >= bins => peak,
-            (low, high) => {
-                (low..=high).map(|bin| powers[bin.rem_euclid(bins) as usize]).fold(0.0, f64::max)
-            }
-        };
-        (0..ANGLES).map(most_near).collect()
+    fn by_point(&self, powers: impl Iterator<Item = f32>) -> Vec<f32> {
+        let powers: Vec<_> = powers.collect();
+        let most = |powers: &[f32]| powers.iter().copied().fold(0.0, f32::max);
+        powers.chunks(self.directions_per_point).map(most).collect()
     }
 }
 
-fn decibels(powers: &[f64], reference: f64) -> Vec<f64> {
-    let level_db = |power: &f64| (10.0 * (power / reference).log10()).max(FLOOR_DB);
+fn single(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+/// |wᴴa|².
+fn power(weights: &[Complex32], wave: &[Complex32]) -> f32 {
+    weights
+        .iter()
+        .zip(wave)
+        .map(|(weight, wave)| weight.conj() * wave)
+        .sum::<Complex32>()
+        .norm_sqr()
+}
+
+fn decibels(powers: &[f32], reference: f32) -> Vec<f64> {
+    let level_db = |power: &f32| (10.0 * f64::from(power / reference).log10()).max(FLOOR_DB);
     powers.iter().map(|power| (level_db(power) * 100.0).round() / 100.0).collect()
 }
 
 #[cfg(test)]
 mod tests {
+    use beamtrack_tracking::{Layout, Ranges, Rig};
+
     use super::*;
 
+    fn scanner(array: &Array) -> Scanner {
+        Scanner::new(array, Grid::new(&Scope::of(array), array))
+    }
+
     #[test]
-    fn the_pattern_is_the_rigs_own_gain() {
-        let rig = Rig::new(8, 1, 0.7).unwrap().with_phase_bits(Some(2)).unwrap();
-        let beam = Steering::Toward(0.4);
-        for (step, level_db) in Scanner::new(rig).pattern_db(&beam).into_iter().enumerate() {
-            let sine = (step as f64 / 2.0 - 90.0).to_radians().sin();
-            let amplitude = rig.gain(&beam, sine).norm() / 8_f64.sqrt();
-            // The steepest flank changes by this much in half a step.
-            assert!((10_f64.powf(level_db / 20.0) - amplitude).abs() < 0.04, "step {step}");
+    fn the_pattern_is_the_arrays_own_gain() {
+        for layout in [Layout::line(8, 0.7), Layout::circle(8, 0.6), Layout::grid(2, 4, [0.5; 2])] {
+            let array = Array::new(layout, 1, Ranges::default()).unwrap();
+            let array = array.with_phase_bits(Some(2)).unwrap();
+            let (scanner, beam) = (scanner(&array), array.beam_toward(Direction::new(24.0, 30.0)));
+            for (point, level_db) in scanner.pattern_db(&beam, None, &[]).into_iter().enumerate() {
+                let gain = array.gain(&beam, scanner.grid.direction(point, 0.0));
+                let error = 10_f64.powf(level_db / 20.0) - gain.norm() / 8_f64.sqrt();
+                assert!(error.abs() < 2e-3, "point {point}");
+            }
         }
     }
 
     #[test]
+    fn dead_elements_are_left_out_of_it() {
+        // Every other element leaves a whole wavelength, whose grating lobes are at the endfires.
+        let scanner = scanner(&Rig::new(4, 4, 0.5).unwrap().into());
+        let pattern_db = scanner.pattern_db(&Steering::Toward(0.0), None, &[1, 3]);
+        assert_eq!([0, 180, 360].map(|point| pattern_db[point]), [0.0; 3]);
+    }
+
+    #[test]
     fn a_beam_narrower_than_a_step_still_shows_its_peak() {
-        let scanner = Scanner::new(Rig::new(1024, 1, 0.5).unwrap());
-        let pattern_db = scanner.pattern_db(&Steering::Toward(20.17_f64.to_radians().sin()));
+        let (array, aim) = (Rig::new(1024, 1, 0.5).unwrap().into(), Direction::level(20.15));
+        let pattern_db = scanner(&array).pattern_db(&array.beam_toward(aim), Some(aim), &[]);
         assert!(pattern_db[2 * (90 + 20)] > -0.1);
     }
 }

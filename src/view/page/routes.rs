@@ -13,19 +13,22 @@ type Response = hyper::Response<Full<Bytes>>;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// Path, type and content.
-const ASSETS: [(&str, &str, &str); 12] = [
+const ASSETS: [(&str, &str, &str); 15] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
     ("/chart.js", SCRIPT, include_str!("assets/chart.js")),
     ("/connection.js", SCRIPT, include_str!("assets/connection.js")),
     ("/dom.js", SCRIPT, include_str!("assets/dom.js")),
+    ("/elements.js", SCRIPT, include_str!("assets/elements.js")),
     ("/main.js", SCRIPT, include_str!("assets/main.js")),
+    ("/map.js", SCRIPT, include_str!("assets/map.js")),
     ("/phases.js", SCRIPT, include_str!("assets/phases.js")),
     ("/polar.js", SCRIPT, include_str!("assets/polar.js")),
     ("/readouts.js", SCRIPT, include_str!("assets/readouts.js")),
     ("/spectrum.js", SCRIPT, include_str!("assets/spectrum.js")),
     ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
+    ("/view.js", SCRIPT, include_str!("assets/view.js")),
 ];
 /// The browser itself then refuses anything from outside, and any text that is used as markup.
 const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; \

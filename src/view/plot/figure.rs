@@ -2,14 +2,17 @@
 
 use beamtrack_blocks::State;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::HPos;
 
-use super::Plot;
 use super::panels::{self, Area};
+use super::pen::Pen;
 use super::style::{BAND_OPACITY, BEAM_COLOURS, INK, MUTED, PIXEL, letters, state_colour};
+use super::{Plot, directions, elements};
 use crate::view::span::STATES;
 
-const WIDTH_PX: i32 = 1000;
+const WIDTH_PX: i32 = 1340;
+/// Of the column that has the directions and the elements.
+const SIDE_PX: i32 = 340;
 const HEIGHT_PX: i32 = 700;
 const MARGIN_PX: i32 = 24;
 /// Where the heading, the angles and the states end. The SNR takes the rest.
@@ -42,11 +45,15 @@ fn draw(sheet: &Area, plot: &Plot) -> anyhow::Result<()> {
     let state_key = |state: State| (state.name().into(), state_colour(state).into(), 10);
     draw_legend(sheet, &STATES.map(state_key), HEIGHT_PX - 20)?;
 
-    let inner = sheet.margin(0, 28 * PIXEL, 14 * PIXEL, 36 * PIXEL);
+    let inner = sheet.margin(0, 28 * PIXEL, 14 * PIXEL, (SIDE_PX + 60) * PIXEL);
     let areas = inner.split_by_breakpoints([0; 0], BREAKS_PX.map(|y_px| y_px * PIXEL));
     panels::draw_angles(&areas[1], plot)?;
     panels::draw_states(&areas[2], plot)?;
     panels::draw_snr(&areas[3], plot)?;
+
+    let (left, width) = (f64::from(WIDTH_PX - SIDE_PX - MARGIN_PX), f64::from(SIDE_PX));
+    directions::draw(Pen(sheet), plot, [left, 103.0], [width, 350.0])?;
+    elements::draw(Pen(sheet), plot, [left, 455.0], [width, 235.0])?;
     Ok(sheet.present()?)
 }
 
@@ -92,6 +99,5 @@ fn write(
     style: TextStyle,
     (x_px, y_px): (i32, i32),
 ) -> anyhow::Result<()> {
-    let style = style.pos(Pos::new(HPos::Left, VPos::Center));
-    Ok(sheet.draw_text(text, &style, (x_px * PIXEL, y_px * PIXEL))?)
+    Pen(sheet).write(text, style, [x_px, y_px].map(f64::from), HPos::Left)
 }

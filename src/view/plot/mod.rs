@@ -1,9 +1,13 @@
 //! `--plot`: a picture of the whole run.
 
 mod columns;
+mod directions;
+mod elements;
 mod figure;
 mod panels;
+mod pen;
 mod style;
+mod turns;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -47,7 +51,7 @@ impl Observer for Plot {
     fn observe(&mut self, row: &Row, _values: &[Complex64]) -> anyhow::Result<ControlFlow<()>> {
         self.states.add(Span::of_state(row));
         if let Some(track) = self.tracks.get_mut(row.beam) {
-            track.add(Span::of(row));
+            track.add(Span::of(row, &self.subject.scope));
         }
         Ok(ControlFlow::Continue(()))
     }

@@ -1,8 +1,9 @@
-//! The plot's three panels, which share the time axis.
+//! The panels that share the time axis.
 
 use std::ops::Range;
 
 use plotters::coord::Shift;
+use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
@@ -11,7 +12,9 @@ use super::columns::Columns;
 use super::style::{
     BAND_OPACITY, BEAM_COLOURS, GRID, INK, MUTED, PIXEL, letters, state_colour, stroke,
 };
-use crate::view::span::{Extent, STATES, Span};
+use super::turns::{self, Mark};
+use crate::view::scope::{Kind, turns_toward};
+use crate::view::span::{Angle, Extent, STATES, Span};
 
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
@@ -21,30 +24,79 @@ const STATE_STEPS: u64 = 12;
 const OVERLAP_PARTS: u64 = 900;
 /// A value is steady if it covers less than this much of its axis within a span.
 const STEADY_SHARE: f64 = 0.03;
+const TICK_SPACE_PX: i32 = 22;
 
 pub fn draw_angles(area: &Area, plot: &Plot) -> anyhow::Result<()> {
-    let range_deg = range_of(plot, |total| [total.angle_deg.extent, total.truth_deg.extent], 2.0);
-    let range_deg =
-        range_deg.map_or(-90.0..90.0, |range| range.start.max(-92.0)..range.end.min(92.0));
+    let scope = plot.subject.scope;
+    let azimuth = |area: &Area| {
+        let name = match scope.kind {
+            Kind::Half if plot.subject.sketch.places[0][0] > 0.0 => "angle (°), + toward element 0",
+            _ => "azimuth (°)",
+        };
+        draw_angle(area, plot, (name, scope.azimuth_deg), |span| &span.azimuth)
+    };
+    let elevation = |area: &Area| {
+        draw_angle(area, plot, ("elevation (°)", scope.elevation_deg), |span| &span.elevation)
+    };
+    match (scope.has_azimuth(), scope.has_elevation()) {
+        (true, false) => azimuth(area),
+        (false, _) => elevation(area),
+        _ => {
+            let (upper, lower) = area.split_vertically(area.dim_in_pixel().1 * 3 / 5);
+            azimuth(&upper).and_then(|()| elevation(&lower))
+        }
+    }
+}
+
+fn draw_angle(
+    area: &Area,
+    plot: &Plot,
+    (name, view_deg): (&str, [f64; 2]),
+    angle: fn(&Span) -> &Angle,
+) -> anyhow::Result<()> {
+    let range_deg = angle_range(plot, view_deg, angle);
     let steady_deg = STEADY_SHARE * (range_deg.end - range_deg.start);
-    let mut panel = Panel::new(area, plot, range_deg, ("angle (°), + toward element 0", 9), false)?;
+    let ticks = area.dim_in_pixel().1 as usize / (TICK_SPACE_PX * PIXEL) as usize;
+    let mut panel = Panel::new(area, plot, (range_deg, Scale::Angle), (name, ticks), false)?;
     for (track, colour) in plot.tracks.iter().zip(BEAM_COLOURS) {
-        panel.fill(track, |span| span.band_deg, colour.mix(BAND_OPACITY))?;
-        panel.line(track, |span| span.truth_deg.extent.ends(), stroke(INK, 0.7))?;
-        panel.line(track, |span| span.angle_deg.extent.ends(), stroke(colour, 2.0))?;
+        panel.fill(track, |span| angle(span).band, colour.mix(BAND_OPACITY))?;
+        panel.line(track, |span| angle(span).truth.extent.ends(), stroke(INK, 0.7))?;
+        panel.line(track, |span| angle(span).estimate.extent.ends(), stroke(colour, 2.0))?;
     }
     // The truth goes on top too, except where it swings so fast that it would hide the estimate.
     let steady = |span: &Span| {
-        let (low, high) = span.truth_deg.extent.ends()?;
-        span.truth_deg.mean().filter(|_| high - low < steady_deg).map(|mean| (mean, mean))
+        let (low, high) = angle(span).truth.extent.ends()?;
+        angle(span).truth.mean().filter(|_| high - low < steady_deg).map(|mean| (mean, mean))
     };
     plot.tracks.iter().try_for_each(|track| panel.line(track, steady, stroke(INK, 0.7)))
 }
 
+/// What holds the tracks with room to spare, but little that is out of view, and at most a turn.
+fn angle_range(plot: &Plot, [from, to]: [f64; 2], angle: fn(&Span) -> &Angle) -> Range<f64> {
+    let angles = plot.tracks.iter().flat_map(Columns::spans).map(angle);
+    let extents = angles.flat_map(|angle| [angle.estimate, angle.truth]);
+    let Some((low, high)) = turns::holding(extents.filter_map(|spread| spread.extent.ends()))
+    else {
+        return from..to;
+    };
+    let roomy = with_room((low, high), 2.0);
+    match to - from {
+        _ if high - low >= 360.0 => low..high,
+        360.0.. => roomy,
+        _ => {
+            let [from, to] =
+                [from, to].map(|end| end + turns_toward(low.midpoint(high), from.midpoint(to)));
+            roomy.start.max(from.min(low) - 2.0)..roomy.end.min(to.max(high) + 2.0)
+        }
+    }
+}
+
 /// The mean, over all that it averages away.
 pub fn draw_snr(area: &Area, plot: &Plot) -> anyhow::Result<()> {
-    let range_db = range_of(plot, |total| [total.snr_db.extent], 6.0).unwrap_or(0.0..20.0);
-    let mut panel = Panel::new(area, plot, range_db, ("SNR (dB)", 5), true)?;
+    let mut all = Extent::default();
+    plot.tracks.iter().filter_map(Columns::total).for_each(|total| all.merge(total.snr_db.extent));
+    let range_db = all.ends().map_or(0.0..20.0, |ends| with_room(ends, 6.0));
+    let mut panel = Panel::new(area, plot, (range_db, Scale::Plain), ("SNR (dB)", 5), true)?;
     for (track, colour) in plot.tracks.iter().zip(BEAM_COLOURS) {
         panel.fill(track, |span| span.snr_db.extent, colour.mix(BAND_OPACITY))?;
         panel.line(
@@ -58,7 +110,7 @@ pub fn draw_snr(area: &Area, plot: &Plot) -> anyhow::Result<()> {
 
 /// Stacks each state's share of the rows.
 pub fn draw_states(area: &Area, plot: &Plot) -> anyhow::Result<()> {
-    let mut panel = Panel::new(area, plot, 0.0..1.0, ("state", 0), false)?;
+    let mut panel = Panel::new(area, plot, (0.0..1.0, Scale::Plain), ("state", 0), false)?;
     let mut bars = Vec::new();
     let beyond_samples = plot.subject.slot_samples + plot.end_sample() / OVERLAP_PARTS;
     for stretch in plot.states.stretches(|_| true) {
@@ -86,21 +138,48 @@ fn state_steps(span: &Span) -> [u64; 4] {
     span.state_rows.map(|rows| (rows * STATE_STEPS).div_ceil(all_rows))
 }
 
-/// What holds the tracks' `extents` with room to spare, and is at least `least_size` long.
-fn range_of<const N: usize>(
-    plot: &Plot,
-    extents: impl Fn(Span) -> [Extent; N],
-    least_size: f64,
-) -> Option<Range<f64>> {
-    let mut all = Extent::default();
-    plot.tracks
-        .iter()
-        .filter_map(Columns::total)
-        .flat_map(extents)
-        .for_each(|extent| all.merge(extent));
-    let (low, high) = all.ends()?;
-    let (middle, reach) = ((low + high) / 2.0, 0.56 * (high - low).max(least_size));
-    Some(middle - reach..middle + reach)
+fn with_room((low, high): (f64, f64), least_size: f64) -> Range<f64> {
+    let (middle, reach) = (low.midpoint(high), 0.56 * (high - low).max(least_size));
+    middle - reach..middle + reach
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Plain,
+    /// Degrees, of which 360 make no difference.
+    Angle,
+}
+
+/// At most `most` round values in `range`. Those of a wide angle divide a right angle.
+fn ticks_in(range: &Range<f64>, scale: Scale, most: usize) -> Vec<f64> {
+    let least_step = (range.end - range.start) / most as f64;
+    match [15.0, 30.0, 45.0, 90.0].into_iter().find(|&step| step >= least_step) {
+        Some(step) if scale == Scale::Angle && least_step > 10.0 => {
+            let ticks = (range.start / step).ceil() as i32..=(range.end / step).floor() as i32;
+            ticks.map(|tick| f64::from(tick) * step).collect()
+        }
+        _ => RangedCoordf64::from(range.clone()).key_points(most),
+    }
+}
+
+/// An axis with its ticks. `plotters` has one, but cannot label it.
+struct Ticked(RangedCoordf64, Vec<f64>);
+
+impl Ranged for Ticked {
+    type FormatOption = DefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, limit: (i32, i32)) -> i32 {
+        self.0.map(value, limit)
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.1.clone() }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.0.range()
+    }
 }
 
 /// Without the digits that rounding leaves behind.
@@ -110,7 +189,8 @@ fn tick_label(value: &f64) -> String {
 }
 
 struct Panel<'a, 'b> {
-    chart: ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>,
+    chart: ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, Ticked>>,
+    scale: Scale,
     /// The samples in a unit of the time axis.
     unit_samples: f64,
 }
@@ -119,17 +199,22 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
     fn new(
         area: &'a Area<'b>,
         plot: &Plot,
-        range: Range<f64>,
+        (range, scale): (Range<f64>, Scale),
         (name, ticks): (&str, usize),
         labels_time: bool,
     ) -> anyhow::Result<Self> {
         let (unit_samples, time_name) =
             plot.subject.rate_hz.map_or((1.0, "sample"), |rate_hz| (rate_hz, "time (s)"));
+        let axis = Ticked(range.clone().into(), ticks_in(&range, scale, ticks));
+        let label = |&value: &f64| match scale {
+            Scale::Plain => tick_label(&value),
+            Scale::Angle => tick_label(&(value + turns_toward(0.0, value))),
+        };
         let mut chart = ChartBuilder::on(area)
             .margin_bottom(12 * PIXEL)
             .y_label_area_size(66 * PIXEL)
             .x_label_area_size(if labels_time { 42 * PIXEL } else { 0 })
-            .build_cartesian_2d(0.0..plot.end_sample() as f64 / unit_samples, range)?;
+            .build_cartesian_2d(0.0..plot.end_sample() as f64 / unit_samples, axis)?;
         chart
             .configure_mesh()
             .max_light_lines(0)
@@ -139,13 +224,12 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
             .label_style(letters(14, &MUTED))
             .axis_desc_style(letters(15, &INK))
             .x_labels(10)
-            .y_labels(ticks)
             .x_label_formatter(&tick_label)
-            .y_label_formatter(&tick_label)
+            .y_label_formatter(&label)
             .x_desc(time_name)
             .y_desc(name)
             .draw()?;
-        Ok(Self { chart, unit_samples })
+        Ok(Self { chart, scale, unit_samples })
     }
 
     fn time(&self, sample: u64) -> f64 {
@@ -156,6 +240,23 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
         self.time(span.first_sample.midpoint(span.last_sample))
     }
 
+    /// The runs of spans that have `ends`, as they lie on the axis.
+    fn parts<'c>(
+        &self,
+        track: &'c Columns,
+        ends: impl Fn(&Span) -> Option<(f64, f64)>,
+    ) -> Vec<Vec<Mark<'c>>> {
+        let mut parts = Vec::new();
+        for stretch in track.stretches(|span| ends(span).is_some()) {
+            let marks = stretch.iter().filter_map(|span| Some((span, ends(span)?))).collect();
+            match self.scale {
+                Scale::Plain => parts.push(marks),
+                Scale::Angle => parts.extend(turns::parts(marks, &self.chart.y_range())),
+            }
+        }
+        parts
+    }
+
     /// Passes through both `ends` of each span, as a line through every row would.
     fn line(
         &mut self,
@@ -163,9 +264,9 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
         ends: impl Fn(&Span) -> Option<(f64, f64)>,
         style: ShapeStyle,
     ) -> anyhow::Result<()> {
-        for stretch in track.stretches(|span| ends(span).is_some()) {
+        for part in self.parts(track, ends) {
             let mut points: Vec<(f64, f64)> = Vec::new();
-            for (span, (low, high)) in stretch.iter().filter_map(|span| Some((span, ends(span)?))) {
+            for (span, (low, high)) in part {
                 let falls = points.last().is_some_and(|last| last.1 > low.midpoint(high));
                 let (from, to) = if falls { (high, low) } else { (low, high) };
                 points.extend([
@@ -188,9 +289,8 @@ impl<'a, 'b: 'a> Panel<'a, 'b> {
         extent: impl Fn(&Span) -> Extent,
         colour: RGBAColor,
     ) -> anyhow::Result<()> {
-        for stretch in track.stretches(|span| extent(span).ends().is_some()) {
-            let edges =
-                stretch.iter().filter_map(|span| Some((self.middle(span), extent(span).ends()?)));
+        for part in self.parts(track, |span| extent(span).ends()) {
+            let edges = part.iter().map(|(span, ends)| (self.middle(span), *ends));
             let lower = edges.clone().map(|(time, (low, _))| (time, low));
             let outline: Vec<_> =
                 lower.chain(edges.rev().map(|(time, (_, high))| (time, high))).collect();

@@ -14,7 +14,7 @@ import { byId, label, path } from "./dom.js";
  */
 
 const LEFT_PX = 46;
-const RIGHT_PX = 14;
+const RIGHT_PX = 18;
 const TOP_PX = 7;
 const TICK_SPACE_PX = { x: 44, y: 22 };
 
@@ -80,7 +80,7 @@ function share({ low, high }, value) {
  * @param {Axis} axis
  * @param {number} most
  */
-function ticks({ low, high, format, steps = [] }, most) {
+export function ticks({ low, high, format, steps = [] }, most) {
   const least = (high - low) / Math.max(1, most);
   const decade = 10 ** Math.floor(Math.log10(least));
   const choices = [...steps, decade, 2 * decade, 5 * decade];
@@ -91,13 +91,4 @@ function ticks({ low, high, format, steps = [] }, most) {
     const value = (first + index) * step;
     return { value, text: format?.(value, decimals) ?? "" };
   });
-}
-
-/**
- * The angle of one of some levels that lie evenly from −90° to +90°.
- * @param {number} index
- * @param {number[]} levels
- */
-export function angleOf(index, levels) {
-  return (180 * index) / (levels.length - 1) - 90;
 }

@@ -40,21 +40,31 @@ async function follow(run, viewer) {
   let last = null;
   for (;;) {
     const beam = viewer.beam();
-    /** @type {Span[]} */
-    const known = last?.beam === beam ? last.history : [];
-    // The last span may have grown since, so it is asked for again.
-    const sinceSample = known.at(-1)?.first_sample ?? 0;
+    /** @type {Span[][]} */
+    const known = last?.beam === beam ? histories(last) : [];
+    // Each beam's last span may have grown since, so it is asked for again.
+    const starts = known.flatMap((history) => history.at(-1)?.first_sample ?? []);
+    const sinceSample = starts.length > 0 ? Math.min(...starts) : 0;
     /** @type {State | null} */
     const state = await get(`state.json?beam=${beam}&since=${sinceSample}`);
     if (state?.id !== run.id) return;
     const oldestSample = state.samples + state.dropped_samples - run.window_samples;
-    const spans = [...known.slice(0, -1), ...state.history];
-    last = { ...state, history: spans.filter((span) => span.last_sample >= oldestSample) };
+    for (const [index, history] of histories(state).entries()) {
+      const older = (known[index] ?? []).filter((span) => span.last_sample < sinceSample);
+      const spans = [...older, ...history].filter((span) => span.last_sample >= oldestSample);
+      history.splice(0, history.length, ...spans);
+    }
+    last = state;
     viewer.onState(run, last);
     await sleep(state.ending ? ENDED_INTERVAL_MS : RUNNING_INTERVAL_MS);
     // A hidden tab gets no frames, and so asks for nothing.
     await new Promise(requestAnimationFrame);
   }
+}
+
+/** @param {State} state */
+function histories({ history, other_beams }) {
+  return [history, ...other_beams.map((other) => other.history)];
 }
 
 /**

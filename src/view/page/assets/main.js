@@ -4,11 +4,14 @@
 /** @import { Run, State } from "./types.js" */
 import { stayConnected } from "./connection.js";
 import { byId } from "./dom.js";
+import { drawElements } from "./elements.js";
+import { drawMap } from "./map.js";
 import { drawPhases } from "./phases.js";
 import { drawPolar } from "./polar.js";
 import { showLink, showRun, showState } from "./readouts.js";
 import { drawSpectrum } from "./spectrum.js";
 import { drawTimeline } from "./timeline.js";
+import { hasAzimuth, hasElevation } from "./view.js";
 
 const input = /** @type {HTMLInputElement} */ (byId("beam"));
 let beams = 1;
@@ -35,10 +38,17 @@ function chooseFromAddress() {
  * @param {State} state
  */
 function drawCharts(run, state) {
-  drawPhases(run, state);
-  drawPolar(run, state);
+  const hasRings = drawElements(run, state);
+  byId("phases").toggleAttribute("hidden", hasRings);
+  if (!hasRings) drawPhases(run, state);
   drawTimeline(run, state);
-  if (run.has_spectrum) drawSpectrum(state);
+  if (hasAzimuth(run) && hasElevation(run)) {
+    drawMap("polar", state.latest?.pattern_db ?? null, run, state);
+    if (run.has_spectrum) drawMap("spectrum", state.spectrum_db, run, state);
+  } else {
+    drawPolar(run, state);
+    if (run.has_spectrum) drawSpectrum(run, state);
+  }
 }
 
 input.addEventListener("change", () => choose(input.valueAsNumber));

@@ -3,9 +3,18 @@
 
 /** @import { Block, Message, Run, State } from "./types.js" */
 import { byId, count, degrees, fixed, html, setText } from "./dom.js";
+import { COLOURED_BEAMS, hasAzimuth, hasElevation } from "./view.js";
 
 /** A block this busy is about to hold up the others. */
 const HEAVY_LOAD = 0.9;
+
+const HEADINGS = {
+  half: "Beam",
+  compass: "Beam, from above",
+  side: "Beam, from the side",
+  sky: "The sky, from above",
+  front: "As the array looks out",
+};
 
 let shownMessages = "";
 
@@ -16,6 +25,14 @@ export function showRun(run) {
   setText("details", run.details);
   document.body.classList.toggle("has-truth", run.has_truth);
   document.body.classList.toggle("has-beams", run.beams > 1);
+  document.body.classList.toggle("has-azimuth", hasAzimuth(run));
+  document.body.classList.toggle("has-elevation", hasElevation(run));
+  document.body.classList.toggle("has-row", run.sketch.size[1] < run.sketch.pitch / 2);
+  document.body.dataset.view = run.view.kind;
+  setText("beam-heading", HEADINGS[run.view.kind]);
+  const angle = run.view.kind === "half" ? "Angle" : "Azimuth";
+  setText("angle-name", angle);
+  setText("angles-heading", `${hasAzimuth(run) ? angle : "Elevation"} over time`);
   byId("spectrum-card").hidden = !run.has_spectrum;
 }
 
@@ -62,8 +79,10 @@ function showProgress(run, { ending, pilots, samples, dropped_samples }) {
  * @param {Run} run
  * @param {State} state
  */
-function showBeam(run, { latest, locked_beams, locked_fraction }) {
-  const { angle_deg = null, std_deg = null, true_angle_deg = null, snr_db = null } = latest ?? {};
+function showBeam(run, { beam, latest, locked_beams, locked_fraction }) {
+  const { snr_db = null } = latest ?? {};
+  document.body.classList.toggle("is-locked", latest?.state === "locked");
+  document.body.dataset.beam = String(run.beams <= COLOURED_BEAMS ? beam : 0);
   byId("state").dataset.state = latest?.state ?? "acquiring";
   setText("state", latest?.state ?? "no pilot yet");
   setText(
@@ -72,13 +91,29 @@ function showBeam(run, { latest, locked_beams, locked_fraction }) {
       ? `${count(locked_beams)} of ${count(run.beams)} locked`
       : `${fixed(100 * locked_fraction, 1)} % of pilots locked`,
   );
-  const notes = [
-    std_deg === null ? "" : `σ ${fixed(std_deg, 2)}°`,
-    true_angle_deg === null ? "" : `truth ${degrees(true_angle_deg, 1)}`,
-  ];
-  setText("angle", angle_deg === null ? "–" : degrees(angle_deg, 1));
-  setText("angle-note", notes.filter(Boolean).join(", "));
+  showAngle("angle", latest?.angle_deg, latest?.std_deg, latest?.true_angle_deg);
+  showAngle(
+    "elevation",
+    latest?.elevation_deg,
+    latest?.elevation_std_deg,
+    latest?.true_elevation_deg,
+  );
   setText("snr", snr_db === null ? "–" : `${fixed(snr_db, 1)} dB`);
+}
+
+/**
+ * @param {string} id
+ * @param {number | null} angleDeg
+ * @param {number | null} stdDeg
+ * @param {number | null} truthDeg
+ */
+function showAngle(id, angleDeg = null, stdDeg = null, truthDeg = null) {
+  const notes = [
+    stdDeg === null ? "" : `σ ${fixed(stdDeg, 2)}°`,
+    truthDeg === null ? "" : `truth ${degrees(truthDeg, 1)}`,
+  ];
+  setText(id, angleDeg === null ? "–" : degrees(angleDeg, 1));
+  setText(`${id}-note`, notes.filter(Boolean).join(", "));
 }
 
 /** @param {State} state */

@@ -1,13 +1,20 @@
 // @ts-check
-// The angle, the SNR and the state over time.
+// The angles, the SNR and the state over time.
 
 /** @import { Axis } from "./chart.js" */
 /** @import { Point } from "./dom.js" */
 /** @import { Run, Span, State } from "./types.js" */
 import { ANGLE_STEPS_DEG, Chart } from "./chart.js";
 import { count, degrees, fixed, path, svg } from "./dom.js";
+import { hasAzimuth, hasElevation, middle, near, ofBeam } from "./view.js";
+
+/** @typedef {(span: Span) => [number | null, Point | null, number | null]} Angle Estimate, band and truth. */
 
 const STRIP_PX = 8;
+/** @type {Angle} */
+const AZIMUTH = (span) => [span.angle_deg, span.band_deg, span.true_angle_deg];
+/** @type {Angle} */
+const ELEVATION = (span) => [span.elevation_deg, span.elevation_band_deg, span.true_elevation_deg];
 
 /**
  * @param {Run} run
@@ -20,7 +27,9 @@ export function drawTimeline(run, state) {
   const high = low + run.window_samples / (run.rate_hz ?? 1);
   // A count of samples is a long label.
   const time = { low, high, spacePx: run.rate_hz ? 72 : 110 };
-  drawAngles(run, history, time);
+  if (hasAzimuth(run)) drawAngle("angles", AZIMUTH, run.view.azimuth_deg, { run, state, time });
+  if (hasElevation(run))
+    drawAngle("elevations", ELEVATION, run.view.elevation_deg, { run, state, time });
   drawSnr(run, history, {
     ...time,
     format: (value, decimals) => (run.rate_hz ? `${fixed(value, decimals)} s` : count(value)),
@@ -28,32 +37,117 @@ export function drawTimeline(run, state) {
 }
 
 /**
+ * @param {string} id
+ * @param {Angle} angle
+ * @param {Point} viewDeg
+ * @param {{ run: Run, state: State, time: Axis }} scene
+ */
+function drawAngle(id, angle, viewDeg, { run, state, time }) {
+  const { history, other_beams } = state;
+  const anglesDeg = [
+    ...history.flatMap((span) => [angle(span)[0], angle(span)[2]]),
+    ...other_beams.flatMap((other) => other.history.map((span) => angle(span)[0])),
+  ];
+  /** @type {Axis} */
+  const axis = {
+    ...angleRange(
+      anglesDeg.filter((deg) => deg !== null),
+      viewDeg,
+    ),
+    format: (deg, decimals) => degrees(near(deg), decimals),
+    steps: ANGLE_STEPS_DEG,
+  };
+  const chart = new Chart(id, time, axis, 8);
+  /** @type {(spans: Span[], which: 0 | 2) => Point[][]} */
+  const trace = (spans, which) => {
+    /** @type {(span: Span) => Point | null} */
+    const ends = (span) => {
+      const deg = angle(span)[which];
+      return deg === null ? null : [deg, deg];
+    };
+    return turning(chart, run, spans, ends).map(({ lower }) => lower);
+  };
+  const bands = turning(chart, run, history, (span) => angle(span)[1]);
+  chart.draw(
+    path(
+      "band",
+      bands.map(({ lower, upper }) => lower.reverse().concat(upper)),
+    ),
+    ...other_beams.map((other) => ofBeam(run, other.beam, path("level", trace(other.history, 0)))),
+    path("estimate", trace(history, 0)),
+    path("truth", trace(history, 2)),
+  );
+}
+
+/**
+ * The shortest axis, about ahead or about behind, that holds the angles. It is a whole turn if they
+ * come near both, and otherwise shows little that is out of view.
+ * @param {number[]} anglesDeg
+ * @param {Point} viewDeg
+ */
+function angleRange(anglesDeg, viewDeg) {
+  const [fromDeg, toDeg] = viewDeg;
+  const middlesDeg = toDeg - fromDeg < 360 ? [middle(viewDeg)] : [0, 180];
+  const choices = middlesDeg.map((middleDeg) => {
+    const nearDeg = anglesDeg.map((deg) => near(deg, middleDeg));
+    const { low, high } = range(nearDeg, 5) ?? { low: fromDeg, high: toDeg };
+    if (middlesDeg.length > 1) return { low, high };
+    return {
+      low: Math.max(low, Math.min(fromDeg, ...nearDeg)),
+      high: Math.min(high, Math.max(toDeg, ...nearDeg)),
+    };
+  });
+  const shortest = choices.reduce((a, b) => (b.high - b.low < a.high - a.low ? b : a));
+  return shortest.high - shortest.low > 300 ? { low: -180, high: 180 } : shortest;
+}
+
+/**
+ * The edges of a band of angles. What leaves at one end of the axis comes back at the other.
+ * @param {Chart} chart
  * @param {Run} run
  * @param {Span[]} history
- * @param {Axis} time
+ * @param {(span: Span) => Point | null} ends
  */
-function drawAngles(run, history, time) {
-  const anglesDeg = history.flatMap((span) => [span.angle_deg, span.true_angle_deg]);
-  const { low, high } = range(anglesDeg, 5) ?? { low: -90, high: 90 };
-  const angle = { low: Math.max(-90, low), high: Math.min(90, high) };
-  const chart = new Chart("angles", time, { ...angle, format: degrees, steps: ANGLE_STEPS_DEG }, 8);
-  /** @param {(span: Span) => number | null} value */
-  const trace = (value) => lines(chart, run, history, value);
-  const upper = trace((span) => span.band_deg?.[1] ?? null);
-  const bands = trace((span) => span.band_deg?.[0] ?? null).map((lower, index) =>
-    lower.reverse().concat(upper[index] ?? []),
-  );
-  chart.draw(
-    path("band", bands),
-    path(
-      "estimate",
-      trace((span) => span.angle_deg),
-    ),
-    path(
-      "truth",
-      trace((span) => span.true_angle_deg),
-    ),
-  );
+function turning(chart, run, history, ends) {
+  const { low, high } = chart.y;
+  /** @type {{ lower: Point[], upper: Point[] }[]} */
+  const parts = [];
+  for (const { spans } of stretches(run, history, (span) => ends(span) === null)) {
+    let lastDeg = middle([low, high]);
+    const marks = spans.flatMap((span) => {
+      const endsDeg = ends(span);
+      if (!endsDeg) return [];
+      lastDeg = near(middle(endsDeg), lastDeg);
+      const reachDeg = (endsDeg[1] - endsDeg[0]) / 2;
+      return [{ time: timeOf(run, span), least: lastDeg - reachDeg, most: lastDeg + reachDeg }];
+    });
+    const firstTurn = Math.ceil((low - Math.max(...marks.map(({ most }) => most))) / 360);
+    const lastTurn = Math.floor((high - Math.min(...marks.map(({ least }) => least))) / 360);
+    for (let shift = 360 * firstTurn; shift <= 360 * lastTurn; shift += 360) {
+      let isOpen = false;
+      for (const [index, { time, least, most }] of marks.entries()) {
+        // A mark just off the axis stays, so that its line reaches the edge.
+        const around = marks.slice(Math.max(0, index - 1), index + 2);
+        const shows =
+          around.some((mark) => mark.least + shift <= high) &&
+          around.some((mark) => mark.most + shift >= low);
+        if (shows && !isOpen) parts.push({ lower: [], upper: [] });
+        isOpen = shows;
+        if (!shows) continue;
+        parts.at(-1)?.lower.push(chart.at(time, least + shift));
+        parts.at(-1)?.upper.push(chart.at(time, most + shift));
+      }
+    }
+  }
+  return parts;
+}
+
+/**
+ * @param {Run} run
+ * @param {Span} span
+ */
+function timeOf(run, span) {
+  return (span.first_sample + span.last_sample) / 2 / (run.rate_hz ?? 1);
 }
 
 /**
@@ -117,10 +211,7 @@ function range(values, step) {
  */
 function lines(chart, run, history, value) {
   /** @param {Span} span */
-  const point = (span) => {
-    const sample = (span.first_sample + span.last_sample) / 2;
-    return chart.at(sample / (run.rate_hz ?? 1), value(span) ?? 0);
-  };
+  const point = (span) => chart.at(timeOf(run, span), value(span) ?? 0);
   return stretches(run, history, (span) => value(span) === null)
     .filter(({ first }) => value(first) !== null)
     .map(({ spans }) => spans.map(point));

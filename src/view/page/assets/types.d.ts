@@ -18,6 +18,36 @@ export interface Run {
   /** How far back the charts reach. */
   window_samples: number;
   total_samples: number | null;
+  /** Where a source can be, and the picture that suits it. */
+  view: Angles & { kind: "half" | "compass" | "side" | "sky" | "front" };
+  grid: Grid;
+  sketch: Sketch;
+}
+
+/** From the first of each pair to the second. An azimuth may lie beyond ±180°. */
+export interface Angles {
+  azimuth_deg: [number, number];
+  elevation_deg: [number, number];
+}
+
+/**
+ * The directions of `pattern_db` and `spectrum_db`: evenly spread, ends included, by azimuth within
+ * rows of rising elevation. A line has one row from −90° to +90°.
+ */
+export interface Grid extends Angles {
+  columns: number;
+  rows: number;
+}
+
+/** The elements on a flat sheet, in wavelengths to the right and upward. */
+export interface Sketch {
+  seen_from: string;
+  /** Where x, y and z point. */
+  axes: [number, number][];
+  places: [number, number][];
+  size: [number, number];
+  /** The room that an element has. */
+  pitch: number;
 }
 
 /** `/state.json` */
@@ -33,12 +63,16 @@ export interface State {
   skipped_rows: number;
   blocks: Block[];
   messages: Message[];
+  dead_elements: number[];
   beam_angles_deg: (number | null)[];
+  /** Like every elevation, null where that angle is not tracked. */
+  beam_elevations_deg: (number | null)[];
   beam: number;
   latest: Latest | null;
-  /** Evenly from −90° to +90°, like `pattern_db`. */
   spectrum_db: number[] | null;
   history: Span[];
+  /** Empty if there are more than 8 beams. */
+  other_beams: { beam: number; history: Span[] }[];
 }
 
 export interface Latest {
@@ -47,6 +81,9 @@ export interface Latest {
   angle_deg: number | null;
   std_deg: number | null;
   true_angle_deg: number | null;
+  elevation_deg: number | null;
+  elevation_std_deg: number | null;
+  true_elevation_deg: number | null;
   snr_db: number | null;
   phase_deg: number[];
   pattern_db: number[];
@@ -58,8 +95,12 @@ export interface Span {
   last_sample: number;
   state: BeamState;
   angle_deg: number | null;
+  /** About the angle, so it may reach beyond ±180°. */
   band_deg: [number, number] | null;
   true_angle_deg: number | null;
+  elevation_deg: number | null;
+  elevation_band_deg: [number, number] | null;
+  true_elevation_deg: number | null;
   snr_db: number | null;
 }
 
