@@ -39,6 +39,9 @@ use update::Pilot;
 
 /// The chance in a step that the source is elsewhere, while the beam may be on a side lobe.
 const SUSPECTED_JUMP: f64 = 0.05;
+/// An answer this far from where it was expected has leapt. What the pilot left unexplained there
+/// is then no error of the array's.
+const LEAP_BEAMWIDTHS: f64 = 0.25;
 /// No pilot is taken to be cleaner than this share of its power: rounding would pass for evidence.
 const LEAST_NOISE_SHARE: f64 = 1e-8;
 /// Longer silences than this, in slots, are taken in one step.
@@ -165,10 +168,11 @@ impl<const S: usize> Adaptive<S> {
             .answer
             .take()
             .map(|(last, _)| along(last.gaussian.point(), passage.slots, last.gaussian.speed()));
-        let is_continuous = answer.zip(last).is_some_and(|(answer, last)| {
+        let surprise_beamwidths = answer.zip(last).map_or(f64::INFINITY, |(answer, last)| {
             let point = answer.whole.gaussian.point();
-            array.sharpness(point).of(minus(array.near(last, point), point)) < 1.0
+            array.sharpness(point).of(minus(array.near(last, point), point)).sqrt()
         });
+        let is_continuous = surprise_beamwidths < 1.0;
         let was_held = self.lock.is_held;
         // A source of a new level is no lock until a sweep has heard nothing stronger.
         let is_main_lobe = match answer.filter(|answer| !was_held && answer.sending > 0.5) {
@@ -194,7 +198,8 @@ impl<const S: usize> Adaptive<S> {
         if !(is_continuous && was_held) {
             self.twins.forget();
         }
-        if let Some(residual) = residual.filter(|_| sending > 0.5 && is_continuous) {
+        let is_as_expected = sending > 0.5 && surprise_beamwidths < LEAP_BEAMWIDTHS;
+        if let Some(residual) = residual.filter(|_| is_as_expected) {
             self.misfit.learn(&residual);
             self.misfit
                 .travel(dot(whole.gaussian.speed(), whole.gaussian.speed()).sqrt() * passage.slots);

@@ -1,7 +1,7 @@
 //! Whether `acquiring`, `locked` and `lost` tell the truth.
 
 use beamtrack_tracking::model::{Motion, complex_noise};
-use beamtrack_tracking::{Estimate, Observation, TrackerConfig, TrackerKind};
+use beamtrack_tracking::{Estimate, Observation, TrackerConfig, TrackerKind, bounds};
 use num_complex::Complex64;
 
 use crate::motions;
@@ -41,6 +41,24 @@ fn a_jump_never_leaves_a_wrong_lock_standing() {
             assert!(recovery.locked_after.is_some_and(|pilots| pilots <= allowed), "{case}");
             assert!(recovery.blunders <= 20, "{case}");
         }
+    }
+}
+
+#[test]
+fn a_short_leap_is_not_taken_for_errors_of_the_array() {
+    let rig = rig(4, 4);
+    for (seed, beamwidths) in (0..40).map(|seed| (seed, 0.4 + 0.015 * seed as f64)) {
+        let after_deg = (beamwidths * rig.beamwidth()).asin().to_degrees();
+        let motion = motions::path(|n| if n < 150.0 { 0.0 } else { after_deg });
+        let trial = trial(rig, motion, 10.0, Gain::Unknown, seed);
+        let mut least_std_sine = f64::MAX;
+        trial.run(adaptive(&trial).as_mut(), 250, |pilot| {
+            let bearing = pilot.estimate.bearing().filter(|_| pilot.number > 200);
+            least_std_sine = bearing.map_or(least_std_sine, |it| it.std_sine.min(least_std_sine));
+        });
+        // Fifty pilots on, it is known better than from one.
+        let bound = bounds::digital_sine_variance(&rig, 10.0).sqrt();
+        assert!(least_std_sine < bound, "{beamwidths} beamwidths: {least_std_sine}");
     }
 }
 
