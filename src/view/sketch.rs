@@ -1,7 +1,7 @@
 //! An array's elements on a flat sheet.
 
 use beamtrack_blocks::Monitor;
-use beamtrack_tracking::Layout;
+use beamtrack_tracking::{Array, Layout};
 use serde::Serialize;
 
 use super::scope::Kind;
@@ -18,6 +18,9 @@ pub struct Sketch {
     pub size: [f64; 2],
     /// The room that an element has. A few close pairs may overlap rather than shrink them all.
     pub pitch: f64,
+    /// For the elements that are dead from the start.
+    #[serde(skip)]
+    array: Array,
     #[serde(skip)]
     elements_per_channel: usize,
 }
@@ -46,14 +49,17 @@ impl Sketch {
             size: ends.map(|[low, high]| high - low),
             pitch: pitch(&places),
             places,
+            array: setup.data_array.clone(),
             elements_per_channel: (setup.array.elements() / setup.channels).max(1),
         }
     }
 
     /// Those that are out of the trackers' model at present.
     pub fn dead_elements(&self, monitor: &Monitor) -> Vec<usize> {
-        let is_dead =
-            |element: &usize| monitor.is_channel_dead(element / self.elements_per_channel);
+        let is_dead = |element: &usize| {
+            !self.array.is_alive(*element)
+                || monitor.is_channel_dead(element / self.elements_per_channel)
+        };
         (0..self.places.len()).filter(is_dead).collect()
     }
 }
