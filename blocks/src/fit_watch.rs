@@ -1,21 +1,39 @@
 //! What follows when no plane wave fits a beam's pilots.
 
-use beamtrack_tracking::{Array, Bearing, Direction, Fix, Observation, PlaneWaveMonitor, PoorFit};
+use beamtrack_tracking::{
+    Array, Bearing, Direction, Fix, Observation, PhaseFault, PlaneWaveMonitor, PoorFit,
+};
 
 const CAUSES: &str = "check the channel order (--channels), the calibration (--calibrate-at) and \
     the array (--array, --spacing). Strong reflections look the same";
 
-/// Which of the two messages a run has had.
+/// Which of the messages a run has had.
 #[derive(Default)]
 pub(crate) struct FitMessages {
     has_noted: bool,
     has_warned: bool,
+    has_named_drift: bool,
 }
 
 impl FitMessages {
     fn tell(&mut self, fit: &PoorFit) {
         let percent = 100.0 * fit.share;
-        if !fit.is_telling && !std::mem::replace(&mut self.has_warned, true) {
+        if fit.phase_fault == Some(PhaseFault::Drifting) {
+            self.has_warned = true;
+            if !std::mem::replace(&mut self.has_named_drift, true) {
+                tracing::warn!(
+                    "the channels are drifting: the fit of their phases has worsened steadily, so the \
+                     calibration is stale, and do not trust the angles even where a wave fits again; \
+                     check that they share a clock, let the radio warm up, and calibrate again"
+                );
+            }
+        } else if fit.phase_fault.is_some() && !std::mem::replace(&mut self.has_warned, true) {
+            tracing::warn!(
+                "the calibration looks stale: no plane wave fits the channels' phases better than \
+                 random ones might (the best explains {percent:.0} % of the signal), so do not trust \
+                 the angles; calibrate again (--calibrate-at), or measure the pattern (--calibrate-along)"
+            );
+        } else if !fit.is_telling && !std::mem::replace(&mut self.has_warned, true) {
             tracing::warn!(
                 "the channels hold a strong signal that no plane wave fits (the best explains \
                  {percent:.0} % of it), so do not trust the angles; {CAUSES}"
@@ -37,9 +55,11 @@ pub(crate) struct FitWatch {
 
 impl FitWatch {
     /// `None` on one chain, where any wave fits.
-    pub fn new(array: &Array) -> Option<Self> {
-        (array.chains() > 1)
-            .then(|| Self { monitor: PlaneWaveMonitor::for_array(array), verdict: None })
+    pub fn new(array: &Array, has_saved_calibration: bool) -> Option<Self> {
+        let monitor = PlaneWaveMonitor::for_array(array);
+        let monitor =
+            if has_saved_calibration { monitor.with_saved_calibration() } else { monitor };
+        (array.chains() > 1).then_some(Self { monitor, verdict: None })
     }
 
     pub fn observe(

@@ -33,7 +33,10 @@ mod sink;
 mod source;
 mod tracker;
 
-pub use calibration::{Calibration, ChannelError, OnCalibrated};
+pub use calibration::{
+    Calibration, ChannelError, ElementOffsets, OnCalibrated, OnElementsCalibrated, OnSurveyed,
+    Survey,
+};
 pub use detector::ShifterTiming;
 pub use messages::{Row, State};
 pub use pilot::{Pilot, Waveform};

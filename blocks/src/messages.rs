@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use beamtrack_iq::Samples;
 use beamtrack_tracking::model::{Position, Truth};
-use beamtrack_tracking::{Bearing, Fix, Miss, Steering};
+use beamtrack_tracking::{Array, Bearing, Fix, Miss, Steering};
 use num_complex::Complex64;
 use serde::Serialize;
 
@@ -83,6 +83,8 @@ pub(crate) enum Event {
     /// These slots, by number, fell in a gap.
     Skipped(Range<u64>),
     Plan(Plan),
+    /// The run has measured its array, which is this from here on.
+    Array(Array),
     /// From here on, the source's channel at this place hears something, or does not.
     Channel {
         place: usize,

@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use beamtrack_tracking::{Array, Direction, Estimate, Miss, Observation, Rig, Steering, Tracker};
+use beamtrack_tracking::{
+    Array, Direction, Estimate, Miss, Observation, Rig, Steering, Tracker, TrackerConfig,
+    TrackerKind,
+};
 use num_complex::Complex64;
 
 use crate::fit_watch::{FitMessages, FitWatch};
@@ -20,7 +23,7 @@ impl TrackerBlock {
     pub fn new(
         trackers: Vec<Box<dyn Tracker>>,
         (array, data_array, channels): (&Array, &Array, usize),
-        calibration_direction: Direction,
+        (calibration_direction, has_saved_calibration): (Direction, bool),
         input: Input<Events>,
         output: Output<Reports>,
     ) -> Self {
@@ -39,6 +42,7 @@ impl TrackerBlock {
             data_array: data_array.clone(),
             is_alive: vec![true; channels],
             has_new_channels: false,
+            has_saved_calibration,
             calibration_beam: data_array.beam_toward(calibration_direction),
             search_steps: 0,
             last_probe: Steering::Toward(0.0),
@@ -72,6 +76,7 @@ impl Block for TrackerBlock {
                 }
                 Event::Plan(plan) => out.reports.push(Report::Command(self.beams.command(&plan))),
                 Event::Skipped(slots) => self.beams.skip(slots),
+                Event::Array(array) => self.beams.adopt(array),
                 Event::Channel { place, is_alive } => {
                     (self.beams.is_alive[place], self.beams.has_new_channels) = (is_alive, true);
                     out.reports.push(Report::Channel { place, is_alive })
@@ -91,6 +96,7 @@ struct Beams {
     /// For each of the source's channels.
     is_alive: Vec<bool>,
     has_new_channels: bool,
+    has_saved_calibration: bool,
     /// The elements behind one chain of a line, whose gain has a closed form.
     subarray: Option<Rig>,
     calibration_beam: Steering,
@@ -110,8 +116,20 @@ impl Beams {
     fn hand_out_array(&mut self) {
         for beam in &mut self.beams {
             beam.tracker.use_array(&self.array);
-            beam.fit = FitWatch::new(&self.array);
+            beam.fit = FitWatch::new(&self.array, self.has_saved_calibration);
         }
+    }
+
+    /// Goes on with the array as the run has measured it.
+    fn adopt(&mut self, array: Array) {
+        if array.pattern() != self.array.pattern() {
+            // No other tracker knows a table, and its view may have another number of angles.
+            let (kind, config) = (TrackerKind::Adaptive, TrackerConfig::new(array.rig()));
+            for beam in &mut self.beams {
+                beam.tracker = kind.build_for(&array, &config).expect("it takes any array");
+            }
+        }
+        (self.data_array, self.array, self.has_new_channels) = (array.clone(), array, true);
     }
 
     fn leave_out_dead_channels(&mut self) {

@@ -29,6 +29,10 @@ Array::Array(const Options& options)
     pilotAmplitude_ = options.level * std::sqrt(sampleSnr / (1 + sampleSnr));
     noiseAmplitude_ = options.level * std::sqrt(1 / (1 + sampleSnr));
 
+    for (int64_t element = 0; element < options.elements; element++) {
+        const double phase = entryOrZero(options.elementPhasesDeg, element) * kDegree;
+        elementErrors_.emplace_back(std::polar(element == options.deadElement ? 0.0 : 1.0, phase));
+    }
     for (int64_t channel = 0; channel < options.channels; channel++) {
         const int64_t number = options.serial * options.channels + channel;
         double gain = std::pow(10, entryOrZero(options.gainsDb, number) / 20);
@@ -99,7 +103,8 @@ void Array::receiveChain(size_t channel, bool isCoherent, size_t count, Sample* 
     const size_t first = subarray * (options_.reversed ? options_.channels - 1 - channel : channel);
     Sample sum;
     for (size_t element = first; element < first + subarray; element++) {
-        sum += steering_[element] * shifterTurns_[element];
+        const Sample turn = int64_t(element) == options_.stuckShifter ? 1 : shifterTurns_[element];
+        sum += steering_[element] * elementErrors_[element] * turn;
     }
     if (options_.serial * options_.channels + int64_t(channel) == options_.noPilot) sum = 0;
 

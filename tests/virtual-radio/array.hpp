@@ -33,7 +33,7 @@ class Array {
     std::vector<Sample> shifterTurns_;
     float pilotAmplitude_, noiseAmplitude_;
     // Each chain's fixed gain and phase.
-    std::vector<Sample> chainErrors_;
+    std::vector<Sample> chainErrors_, elementErrors_;
     uint64_t noiseKey_;
 
     // For the run of samples in hand: the wave at element 0, and each element's share of it.

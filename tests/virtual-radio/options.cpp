@@ -97,6 +97,7 @@ Options::Options(const SoapySDR::Kwargs& args) {
     delayS = in.real("delay", 0);
     dc = in.real("dc", isHackrf ? 0.04 : 0);
     phasesDeg = in.reals("phases");
+    elementPhasesDeg = in.reals("element_phases");
     gainsDb = in.reals("gains");
     timestamps = in.choice<Timestamps>("timestamps", isHackrf ? "none" : "read",
                                        {{"read", Timestamps::EachRead},
@@ -143,6 +144,8 @@ Options::Options(const SoapySDR::Kwargs& args) {
     dead = in.whole("dead", kNoElement);
     weak = in.whole("weak", kNoElement);
     noPilot = in.whole("no_pilot", kNoElement);
+    deadElement = in.whole("dead_element", kNoElement);
+    stuckShifter = in.whole("stuck_shifter", kNoElement);
     clip = in.whole("clip", kNoElement);
     busy = in.flag("busy");
     noReference = in.flag("no_reference");

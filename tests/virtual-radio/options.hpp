@@ -34,7 +34,7 @@ struct Options {
     Model model;
     int64_t serial, channels, elements, start, packet, seed, port;
     double bufferS, masterClockHz, frequencyStepHz, ppm, delayS, dc;
-    std::vector<double> phasesDeg, gainsDb;
+    std::vector<double> phasesDeg, gainsDb, elementPhasesDeg;
     Timestamps timestamps;
     bool shortReads, minimal, timedStart, reversed;
     std::string txFile;
@@ -47,7 +47,7 @@ struct Options {
 
     // The faults.
     int64_t overflowAt, overflowSize, silentAt, vanishAt, underflowAt, lateStarts, boards;
-    int64_t dead, weak, noPilot, clip;
+    int64_t dead, weak, noPilot, clip, deadElement, stuckShifter;
     int overflowCode;
     bool busy, noReference, noPps, stuck;
 };

@@ -3,12 +3,15 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
 use beamtrack_tracking::{Array, Direction};
 
 use super::aligner::Aligner;
+use super::elements::Stepper;
 use super::measure::measure;
-use super::{Calibration, ChannelError, OnCalibrated};
+use super::{
+    Calibration, ChannelError, ElementOffsets, FaultyElements, OnElementsCalibrated, Order,
+};
 use crate::Pilot;
 use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
@@ -22,7 +25,9 @@ const MEASURED_SAMPLES: usize = 1 << 20;
 const LEAST_PILOTS: usize = 8;
 
 /// Holds the stream back until it has measured, so that even the first samples come out corrected.
+/// Any stepping of the shifters comes before that, and its samples pass as they are.
 pub(crate) struct Calibrator {
+    stepper: Option<(Stepper, FaultyElements)>,
     measurement: Option<Measurement>,
     aligner: Aligner,
     held: History,
@@ -43,7 +48,16 @@ struct Measurement {
     samples: i64,
     /// From when. With real shifters, that is once they point at it.
     start: Option<i64>,
-    on_done: OnCalibrated,
+    elements: ElementOffsets,
+    on_done: OnElementsCalibrated,
+}
+
+/// What measuring the elements takes.
+pub(crate) struct Stepping {
+    pub settle_samples: u64,
+    /// `None` where the shifters' settings are recorded.
+    pub orders: Option<Output<Order>>,
+    pub faulty: FaultyElements,
 }
 
 impl Measurement {
@@ -58,35 +72,38 @@ impl Measurement {
 impl Calibrator {
     /// `array` has a chain for each channel.
     pub fn new(
-        calibration: Calibration,
+        (calibration, stepping): (Calibration, Option<Stepping>),
         (array, pilot): (Array, &Pilot),
         inputs: Inputs,
         input: Input<SampleBatch>,
         output: Output<SampleBatch>,
-    ) -> Self {
+    ) -> anyhow::Result<Self> {
         let (channels, direction) = (array.chains(), calibration.direction().unwrap_or_default());
+        let stepper = stepping.map(|Stepping { settle_samples, orders, faulty }| {
+            Stepper::new((&array, pilot, direction), settle_samples, orders).map(|it| (it, faulty))
+        });
+        let measurement = |pilots: u64, on_done| Measurement {
+            pilot: pilot.clone(),
+            start: array.rig().is_digital().then_some(0),
+            array,
+            inputs,
+            direction,
+            samples: i64::try_from(pilots.saturating_mul(pilot.period as u64)).unwrap_or(i64::MAX),
+            elements: ElementOffsets::default(),
+            on_done,
+        };
         let (errors, measurement) = match calibration {
             Calibration::Known(errors) => (errors, None),
             Calibration::Measure { pilots, on_done, .. }
             | Calibration::MeasureToward { pilots, on_done, .. } => {
-                let samples =
-                    i64::try_from(pilots.saturating_mul(pilot.period as u64)).unwrap_or(i64::MAX);
-                let start = array.rig().is_digital().then_some(0);
-                (
-                    Vec::new(),
-                    Some(Measurement {
-                        pilot: pilot.clone(),
-                        array,
-                        inputs,
-                        direction,
-                        samples,
-                        start,
-                        on_done,
-                    }),
-                )
+                (Vec::new(), Some(measurement(pilots, Box::new(|_, errors| on_done(errors)))))
+            }
+            Calibration::MeasureElements { pilots, on_done, .. } => {
+                (Vec::new(), Some(measurement(pilots, on_done)))
             }
         };
         let mut calibrator = Self {
+            stepper: stepper.transpose()?,
             measurement,
             aligner: Aligner::new(&[]),
             held: History::new(channels, 0),
@@ -97,7 +114,47 @@ impl Calibrator {
             output,
         };
         calibrator.correct_for(&errors);
-        calibrator
+        Ok(calibrator)
+    }
+
+    /// Passes the next batch on, as far as the shifters are being stepped in it.
+    fn step_shifters(&mut self) -> anyhow::Result<Work> {
+        let Some((stepper, faulty)) = &mut self.stepper else { return Ok(Work::Progress) };
+        let out = ready!(self.output.batch());
+        let batch = match self.input.batch() {
+            Err(Work::Done) => bail!(
+                "the run ended before the elements were measured; run for longer, or lower --settle"
+            ),
+            other => ready!(other),
+        };
+        let Some((elements, start)) = stepper.see(batch)? else {
+            self.input.forward(Some(&mut self.output));
+            return Ok(Work::Progress);
+        };
+        if start > batch.first {
+            out.samples.set_len((start - batch.first) as usize);
+            for (out, channel) in out.samples.iter_mut().zip(batch.samples.iter()) {
+                out.copy_from_slice(&channel[..out.len()]);
+            }
+            (out.first, out.left_source) = (batch.first, batch.left_source);
+            out.first_is_exact = std::mem::replace(&mut batch.first_is_exact, true);
+            let due = batch.marks.iter().take_while(|mark| mark.sample < start).count();
+            out.marks.clear();
+            out.marks.extend(batch.marks.drain(..due));
+            self.output.send();
+        }
+        faulty.get_or_init(|| elements.left_out.clone());
+        self.held.restart_at(start);
+        self.stepper = None;
+        if let Some(lone) = self.measurement.take_if(|it| it.array.chains() == 1) {
+            self.correct_for(&[ChannelError::default()]);
+            self.marks.push_front(Mark { sample: i64::MIN, fact: Fact::CalibratingUntil(start) });
+            (lone.on_done)(&elements, &[])?;
+        } else if let Some(measurement) = &mut self.measurement {
+            measurement.array = measurement.array.without_elements(&elements.left_out);
+            (measurement.start, measurement.elements) = (Some(start), elements);
+        }
+        Ok(Work::Progress)
     }
 
     fn correct_for(&mut self, errors: &[ChannelError]) {
@@ -128,7 +185,9 @@ impl Calibrator {
             self.held.restart_at(batch.first);
             self.is_exact &= batch.first_is_exact;
         }
-        self.held.extend(batch.samples.iter(), 0..batch.samples.len());
+        let passed = (self.held.end() - batch.first) as usize;
+        self.held
+            .extend(batch.samples.iter(), passed.min(batch.samples.len())..batch.samples.len());
         self.left_source = batch.left_source;
         self.marks.extend(batch.marks.drain(..));
         self.input.release();
@@ -149,7 +208,8 @@ impl Calibrator {
         let Some(measurement) = self.measurement.take() else { return Ok(Work::Progress) };
         let first = self.held.start();
         let end = measurement.end(first).unwrap_or(first).min(self.held.end());
-        let Measurement { pilot, array, inputs, direction, samples, start, on_done } = measurement;
+        let Measurement { pilot, array, inputs, direction, samples, start, elements, on_done } =
+            measurement;
         ensure!(
             end - first >= 2 * pilot.period as i64,
             "calibration got fewer than two pilots before the input ended or broke off"
@@ -160,7 +220,7 @@ impl Calibrator {
             sample: i64::MIN,
             fact: Fact::CalibratingUntil(start.unwrap_or(0).saturating_add(samples)),
         });
-        on_done(&errors).map(|()| Work::Progress)
+        on_done(&elements, &errors).map(|()| Work::Progress)
     }
 }
 
@@ -174,6 +234,9 @@ impl Block for Calibrator {
     }
 
     fn work(&mut self) -> anyhow::Result<Work> {
+        if self.stepper.is_some() {
+            return self.step_shifters();
+        }
         ready!(self.output.batch());
         if self.measurement.is_some() || self.aligner.available(&self.held).is_empty() {
             let work = self.take()?;

@@ -75,26 +75,28 @@ pub(super) fn measure(
         }
     );
 
-    let levels = Level::of_each(&observations, &aligned);
+    let (expected, levels) = (expected(array, direction), Level::of_each(&observations, &aligned));
+    // Each against what its antennas give in this direction.
+    let relative: Vec<_> = (levels.iter().zip(&expected))
+        .map(|(level, wave)| Level { signal: level.signal / wave.norm_sqr().max(1e-12), ..*level })
+        .collect();
     let middle = |value: fn(&Level) -> f64| {
         f64::from(quantile(
-            &mut levels.iter().map(|level| value(level) as f32).collect::<Vec<_>>(),
+            &mut relative.iter().map(|level| value(level) as f32).collect::<Vec<_>>(),
             0.5,
         ))
     };
     let (middle_signal, middle_snr) = (middle(|level| level.signal), middle(Level::snr));
     let reference = best_by(0..levels.len(), |channel| levels[channel].snr()).unwrap_or(0);
-    let mut expected = vec![Complex64::ZERO; rig.chains()];
-    rig.receive(
-        &array.beam_toward(direction),
-        &array.response(direction).collect::<Vec<_>>(),
-        &mut expected,
-    );
 
-    for (channel, (error, level)) in errors.iter_mut().zip(&levels).enumerate() {
+    for (channel, (error, level)) in errors.iter_mut().zip(&relative).enumerate() {
+        if expected[channel] == Complex64::ZERO {
+            error.unused = true;
+            continue;
+        }
         let (number, reference_number) = (inputs.number(channel), inputs.number(reference));
         let phase = RelativePhase::measure(&observations, channel, reference, &levels);
-        let is_heard = level.snr() > 5.0 / (observations.len() as f64).sqrt()
+        let is_heard = levels[channel].snr() > 5.0 / (observations.len() as f64).sqrt()
             && arrivals[channel].delay_samples.is_some();
         let is_faint = level.snr() < WEAK_SHARE * middle_snr;
         let is_off_frequency = separate_devices && arrivals[channel].hears_alone && !is_heard;
@@ -129,6 +131,15 @@ pub(super) fn measure(
         error.phase_deg = (phase.radians - expected[channel].arg()).to_degrees();
     }
     relative_to_first(errors, array.line().is_some())
+}
+
+/// What each chain should give, with any shifters pointing at `direction`.
+fn expected(array: &Array, direction: Direction) -> Vec<Complex64> {
+    let waves = array.response(direction).enumerate();
+    let waves: Vec<_> = waves.map(|(element, a)| a * f64::from(array.is_alive(element))).collect();
+    let mut chains = vec![Complex64::ZERO; array.chains()];
+    array.rig().receive(&array.beam_toward(direction), &waves, &mut chains);
+    chains
 }
 
 fn relative_to_first(

@@ -1,17 +1,25 @@
-//! Measures what each channel's cable and receiver add, and takes it out again.
+//! Measures what the channels and the elements add to a wave, and takes it out again.
 
 mod aligner;
 mod block;
 mod delay;
+mod elements;
+mod learner;
 mod measure;
 mod realigner;
+mod sum;
+mod survey;
 
-use beamtrack_tracking::Direction;
+use beamtrack_tracking::{Direction, Pattern};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use block::Calibrator;
+pub(crate) use block::{Calibrator, Stepping};
 pub(crate) use delay::arrivals;
+pub use elements::ElementOffsets;
+pub(crate) use elements::Order;
+pub(crate) use learner::{FaultyElements, Learner};
 pub(crate) use realigner::{Realigner, Recovery};
+pub use survey::{OnSurveyed, Survey};
 
 /// What one channel adds to its signal, relative to the first channel that is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
@@ -37,6 +45,10 @@ impl ChannelError {
 /// Takes the result of a calibration, as soon as there is one.
 pub type OnCalibrated = Box<dyn FnOnce(&[ChannelError]) -> anyhow::Result<()> + Send>;
 
+/// The same for one that measures the elements too. A single chain has no errors of its own.
+pub type OnElementsCalibrated =
+    Box<dyn FnOnce(&ElementOffsets, &[ChannelError]) -> anyhow::Result<()> + Send>;
+
 /// Where the channels' errors come from.
 #[non_exhaustive]
 pub enum Calibration {
@@ -60,6 +72,16 @@ pub enum Calibration {
         /// Gets the result.
         on_done: OnCalibrated,
     },
+    /// The same behind real or recorded shifters, after each element's phase has been measured
+    /// through its chain. The weights link then adds those offsets, in place of any that it was given.
+    MeasureElements {
+        /// Where the transmitter stands.
+        direction: Direction,
+        /// For how many pilots after that, if there are several chains.
+        pilots: u64,
+        /// Gets the result.
+        on_done: OnElementsCalibrated,
+    },
 }
 
 impl Calibration {
@@ -68,7 +90,22 @@ impl Calibration {
         match self {
             Self::Known(_) => None,
             Self::Measure { angle_deg, .. } => Some(Direction::level(*angle_deg)),
-            Self::MeasureToward { direction, .. } => Some(*direction),
+            Self::MeasureToward { direction, .. } | Self::MeasureElements { direction, .. } => {
+                Some(*direction)
+            }
         }
     }
+}
+
+/// Whether a sound element may be so much weaker than the others that it would pass for dead.
+pub(crate) fn has_weak_elements(pattern: &Pattern) -> bool {
+    /// 9 dB, which leaves room for echoes before the 13 dB at which a channel is given up.
+    const WEAK_SHARE: f32 = 0.125;
+    pattern.rows().iter().any(|row| {
+        let live = row.gains.iter().enumerate().filter(|(element, _)| pattern.is_alive(*element));
+        let mut powers: Vec<_> =
+            live.filter_map(|(_, gain)| Some(gain.as_ref()?.norm_sqr() as f32)).collect();
+        let least = powers.iter().copied().fold(f32::INFINITY, f32::min);
+        !powers.is_empty() && least < WEAK_SHARE * crate::dsp::quantile(&mut powers, 0.5)
+    })
 }

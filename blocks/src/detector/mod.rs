@@ -48,6 +48,8 @@ pub(crate) struct DetectorSetup<'a> {
     pub channels: usize,
     pub inputs: Inputs,
     pub calibrates: bool,
+    /// Whether a sound channel may be far weaker than the others.
+    pub allows_weak: bool,
 }
 
 pub(crate) struct Detector {
@@ -87,7 +89,7 @@ impl Detector {
                 &setup.inputs,
                 (setup.channels, pilot),
             ),
-            liveness: Liveness::new(setup.channels, setup.inputs, false),
+            liveness: Liveness::new(setup.channels, setup.inputs, setup.allows_weak),
             is_digital: rig.is_digital(),
             watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
             uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),

@@ -12,7 +12,7 @@ use crossbeam_channel::Sender;
 use super::Pipeline;
 use super::layout::{Layout, Role, Shifters};
 use super::summary::Results;
-use crate::calibration::Calibrator;
+use crate::calibration::{Calibrator, FaultyElements, Learner, Order, Stepping, has_weak_elements};
 use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters};
 use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
 use crate::runtime::{Block, Input, Output, link};
@@ -22,7 +22,8 @@ use crate::sink::{BeamOut, Recorder, Reporter, WeightSink};
 use crate::source::{Allowance, Inputs, Settling, ShifterNews, Simulator, StreamSource};
 use crate::tracker::TrackerBlock;
 use crate::{
-    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, WeightsLink,
+    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
+    WeightsLink,
 };
 
 /// The batches of events, reports or commands that a link holds.
@@ -44,6 +45,12 @@ pub(super) struct Graph {
     shifter_timing: ShifterTiming,
     path_gain_is_known: bool,
     calibration_direction: Option<Direction>,
+    has_saved_calibration: bool,
+    /// Whether the run measures the elements or the pattern, and so cannot know their gains.
+    measures_array: bool,
+    /// What a calibrator that measures the elements leaves for later blocks.
+    faulty_elements: Option<FaultyElements>,
+    orders: Option<Input<Order>>,
     /// Known once the source has been added.
     inputs: Inputs,
     monitor: Arc<Monitor>,
@@ -65,6 +72,11 @@ impl Graph {
             shifter_timing: pipeline.shifter_timing,
             path_gain_is_known: pipeline.path_gain_is_known,
             calibration_direction: pipeline.calibration.as_ref().and_then(Calibration::direction),
+            has_saved_calibration: matches!(pipeline.calibration, Some(Calibration::Known(_))),
+            measures_array: pipeline.survey.is_some()
+                || matches!(pipeline.calibration, Some(Calibration::MeasureElements { .. })),
+            faulty_elements: None,
+            orders: None,
             inputs: Inputs::default(),
             monitor: Arc::clone(&pipeline.monitor),
         })
@@ -148,10 +160,47 @@ impl Graph {
             "the calibration is not for {channels} channels"
         );
         let (output, samples) = self.layout.sample_link();
+        let steps_shifters = matches!(calibration, Calibration::MeasureElements { .. });
+        let task = (calibration, steps_shifters.then(|| self.stepping()).transpose()?);
         let heard = (self.data_array.with_chains(channels)?, &self.pilot);
-        let calibrator = Calibrator::new(calibration, heard, self.inputs.clone(), input, output);
+        let calibrator = Calibrator::new(task, heard, self.inputs.clone(), input, output)?;
         self.add(Role::Listening, calibrator);
         Ok(samples)
+    }
+
+    fn stepping(&mut self) -> anyhow::Result<Stepping> {
+        let ShifterTiming::Settling { samples: settle_samples } = self.shifter_timing else {
+            anyhow::bail!("only the elements behind real shifters can be measured");
+        };
+        let orders;
+        (orders, self.orders) =
+            (self.layout.shifters == Shifters::Real).then(|| link(DEPTH, Order::default)).unzip();
+        let faulty = Arc::clone(self.faulty_elements.insert(FaultyElements::default()));
+        Ok(Stepping { settle_samples, orders, faulty })
+    }
+
+    /// Adds nothing to a run that does not measure its array.
+    pub fn learner(
+        &mut self,
+        input: Input<Events>,
+        survey: Option<Survey>,
+    ) -> anyhow::Result<Input<Events>> {
+        if !self.measures_array {
+            return Ok(input);
+        }
+        ensure!(
+            survey.is_none()
+                || self.array.rig().is_digital()
+                    && self.array == self.data_array
+                    && self.beams == 1,
+            "a survey needs a chain for each element, and one transmitter"
+        );
+        let (output, events) = link(DEPTH, || Events::new(self.array.chains()));
+        let (task, heard) =
+            ((survey, self.faulty_elements.take()), (&self.array, &self.pilot, self.rate_hz));
+        let learner = Learner::new(task, heard, input, output);
+        self.add(Role::Tracking, learner);
+        Ok(events)
     }
 
     /// With a `schedule`, it applies virtual shifters.
@@ -178,6 +227,8 @@ impl Graph {
             channels: self.layout.channels,
             inputs: self.inputs.clone(),
             calibrates: self.calibration_direction.is_some(),
+            allows_weak: self.measures_array
+                || self.data_array.pattern().is_some_and(has_weak_elements),
         };
         let detector = Detector::new(setup, input, output, onward);
         self.add(Role::Listening, detector);
@@ -191,8 +242,9 @@ impl Graph {
     ) -> Input<Reports> {
         let (output, reports) = self.reports_link(DEPTH);
         let arrays = (&self.array, &self.data_array, self.layout.channels);
-        let direction = self.calibration_direction.unwrap_or_default();
-        let tracker = TrackerBlock::new(trackers, arrays, direction, input, output);
+        let calibration =
+            (self.calibration_direction.unwrap_or_default(), self.has_saved_calibration);
+        let tracker = TrackerBlock::new(trackers, arrays, calibration, input, output);
         self.add(Role::Tracking, tracker);
         reports
     }
@@ -208,10 +260,12 @@ impl Graph {
         let is_deep = self.layout.is_live && self.array.chains() <= 64;
         let (output, reports) = self.reports_link(if is_deep { 16 * DEPTH } else { DEPTH });
         let has_elevation = self.array.view().tracks_elevation();
+        let orders = self.orders.take();
+        let link = link.map(|link| if orders.is_some() { link.awaiting_offsets() } else { link });
         let link = link.map(|link| link.start(news, has_elevation)).transpose()?;
         let latencies = Arc::clone(&results.latencies);
         let sink = WeightSink::new(link, latencies, (input, commands, output), self.monitor())?;
-        self.add(Role::Steering, sink);
+        self.add(Role::Steering, sink.taking(orders));
         Ok(reports)
     }
 

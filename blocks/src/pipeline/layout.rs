@@ -67,7 +67,13 @@ impl Layout {
             "the pilot is too short, or longer than its period"
         );
         let (shifters, channels, is_live, source_waits) = match &pipeline.source {
-            Source::Simulated(_) => (Shifters::Simulated, rig.chains(), false, false),
+            Source::Simulated(scene) => {
+                ensure!(
+                    scene.true_array.as_ref().is_none_or(|it| it.elements() == rig.elements()),
+                    "the scene's true array has not the rig's number of elements"
+                );
+                (Shifters::Simulated, rig.chains(), false, false)
+            }
             Source::Stream(stream) => {
                 let shifters = match stream.channels() {
                     channels if channels >= rig.elements() && rig.is_digital() => Shifters::None,

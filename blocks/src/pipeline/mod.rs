@@ -11,7 +11,8 @@ use beamtrack_iq::{IqWriter, SigmfWriter};
 use beamtrack_tracking::{Array, Rig, Tracker, TrackerConfig, TrackerKind};
 
 use crate::{
-    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, WeightsLink,
+    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
+    WeightsLink,
 };
 pub use summary::{Latency, Summary};
 
@@ -67,6 +68,8 @@ pub struct Pipeline {
     pub sample_blocks: Vec<Box<dyn SampleBlock>>,
     /// The channels' errors. Without it, they are taken to have none.
     pub calibration: Option<Calibration>,
+    /// Measures the array's pattern first. `adaptive` then tracks by that.
+    pub survey: Option<Survey>,
     /// The run ends after this many slots.
     pub slots: Option<u64>,
     /// Slows the source to this many samples a second.
@@ -103,6 +106,7 @@ impl Pipeline {
             shifter_timing: ShifterTiming::Exact { delay_pilots: 0 },
             sample_blocks: Vec::new(),
             calibration: None,
+            survey: None,
             slots: None,
             pace: None,
             weights: None,

@@ -1,10 +1,10 @@
 //! Joins the blocks.
 //!
 //! ```text
-//! source → [recorder] → [yours] → [calibrator] → detector → tracker → weights → track
-//!    ▲                                            ▲    │                 │        │
-//!    │                                            │    └─ samples ───────│──▶ [beam-out]
-//!    └────────────────── commands ────────────────┴──────────────────────┘
+//! source → [recorder] → [yours] → [calibrator] → detector → [learner] → tracker → weights → track
+//!    ▲                                            ▲    │                             │        │
+//!    │                                            │    └─ samples ───────────────────│──▶ [beam-out]
+//!    └────────────────── commands ────────────────┴──────────────────────────────────┘
 //! ```
 
 use anyhow::{Context, bail};
@@ -16,7 +16,7 @@ use super::{Pipeline, Source};
 pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<Threads> {
     let mut graph = Graph::of(&pipeline)?;
     let Pipeline { source, recording, sample_blocks, calibration, trackers, .. } = pipeline;
-    let Pipeline { weights, observers, beam_out, .. } = pipeline;
+    let Pipeline { survey, weights, observers, beam_out, .. } = pipeline;
     let (commands, mut schedule) = graph.loop_of_virtual_shifters().unzip();
     let (news, settling) = graph.loop_of_real_shifters(weights.is_some())?.unzip();
 
@@ -34,6 +34,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
         samples = graph.calibrator(samples, calibration)?;
     }
     let (events, samples) = graph.detector(samples, schedule, beam_out.is_some());
+    let events = graph.learner(events, survey)?;
     let reports = graph.tracker(events, trackers);
     let reports = graph.weights(reports, weights, (commands, news), results)?;
     let reports = graph.track(reports, observers, results, beam_out.is_some());

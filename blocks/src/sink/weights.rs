@@ -6,6 +6,7 @@ use std::time::Instant;
 use hdrhistogram::Histogram;
 
 use super::weights_link::OpenLink;
+use crate::calibration::Order;
 use crate::messages::{Command, Report, Reports};
 use crate::runtime::{Block, Input, Monitor, Output, Work, ready};
 
@@ -22,6 +23,8 @@ pub(crate) struct WeightSink {
     /// To virtual shifters or the simulator.
     commands: Option<Output<Vec<Command>>>,
     onward: Output<Reports>,
+    /// From the calibrator, while it steps the shifters.
+    orders: Option<Input<Order>>,
     monitor: Arc<Monitor>,
 }
 
@@ -33,7 +36,11 @@ impl WeightSink {
         monitor: Arc<Monitor>,
     ) -> anyhow::Result<Self> {
         let latencies = Histogram::new_with_max(LONGEST_LATENCY_NS, 2)?;
-        Ok(Self { link, latencies, result, input, commands, onward, monitor })
+        Ok(Self { link, latencies, result, input, commands, onward, orders: None, monitor })
+    }
+
+    pub fn taking(self, orders: Option<Input<Order>>) -> Self {
+        Self { orders, ..self }
     }
 }
 
@@ -48,6 +55,13 @@ impl Block for WeightSink {
 
     fn work(&mut self) -> anyhow::Result<Work> {
         self.link.as_mut().map_or(Ok(()), OpenLink::check)?;
+        if let (Some(link), Some(orders)) = (&mut self.link, &mut self.orders)
+            && let Ok(order) = orders.batch()
+        {
+            self.monitor.count_drops("weights", link.obey(std::mem::take(order)));
+            orders.release();
+            return Ok(Work::Progress);
+        }
         ready!(self.onward.batch());
         let reports = &ready!(self.input.batch()).reports;
         if let Some(output) = &mut self.commands {

@@ -1,7 +1,7 @@
 //! Where phase settings go: UDP, ZeroMQ, or a link to real shifters.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use anyhow::{Context, bail, ensure};
@@ -12,6 +12,7 @@ use crossbeam_channel::Sender;
 
 use super::shifter_thread::ShifterThread;
 use super::text::{push_fixed, push_integer, push_phase};
+use crate::calibration::Order;
 use crate::messages::{Command, Row, State};
 use crate::source::ShifterNews;
 
@@ -31,13 +32,15 @@ enum Transport<Shifters> {
 #[derive(Clone)]
 pub(super) struct Phases {
     rig: Rig,
-    offsets_deg: Arc<[f64]>,
+    /// Set when the link is opened, or when the run has measured them.
+    offsets_deg: Arc<OnceLock<Arc<[f64]>>>,
 }
 
 impl Phases {
     pub fn of(&self, steering: &Steering) -> impl Iterator<Item = f64> {
+        let offsets_deg = self.offsets_deg.get().map_or(&[][..], |offsets_deg| offsets_deg);
         (0..self.rig.elements()).map(move |element| {
-            let offset_deg = self.offsets_deg.get(element).copied().unwrap_or(0.0);
+            let offset_deg = offsets_deg.get(element).copied().unwrap_or(0.0);
             (self.rig.phase_deg(steering, element) + offset_deg).rem_euclid(360.0)
         })
     }
@@ -59,7 +62,14 @@ impl WeightsLink {
                 "--weights {url}: expected udp://host:port, zmq://host:port, serial:///dev/… or iio://host"
             ),
         };
-        Ok(Self { transport, phases: Phases { rig, offsets_deg: offsets_deg.into() } })
+        let offsets_deg = Arc::new(OnceLock::from(Arc::from(offsets_deg)));
+        Ok(Self { transport, phases: Phases { rig, offsets_deg } })
+    }
+
+    /// The same with no offsets until an [`Order`] brings them.
+    pub(crate) fn awaiting_offsets(mut self) -> Self {
+        self.phases.offsets_deg = Arc::default();
+        self
     }
 
     /// Its socket, if it sends over ZeroMQ.
@@ -173,6 +183,15 @@ impl OpenLink {
             );
         }
         sent.is_err().into()
+    }
+
+    /// Sends the calibrator's setting, and gives the number of messages that were lost.
+    pub fn obey(&mut self, Order { setting, offsets_deg }: Order) -> u64 {
+        if let Some(offsets_deg) = offsets_deg {
+            self.phases.offsets_deg.get_or_init(|| offsets_deg);
+        }
+        let command = setting.map(|probe| Command { probe, until: i64::MAX, locked_beam: None });
+        self.send(None, command.as_ref())
     }
 
     fn compose(&mut self) {

@@ -39,7 +39,11 @@ impl Renderer {
             |beam| Transmitter::new(scene.motion.clone(), scene.snr_db, beam, scene.seed);
         Self {
             array: array.clone(),
-            channel: Channel::into_array(array.clone(), errors, &scene.paths),
+            channel: Channel::into_array(
+                scene.true_array.as_ref().unwrap_or(array).clone(),
+                errors,
+                &scene.paths,
+            ),
             transmitters: (0..beams).map(transmitter).collect(),
             bursts: Bursts::new(&scene, pilot, Xoshiro256PlusPlus::seed_from_u64(seeds.random())),
             rate_hz,
@@ -106,10 +110,11 @@ impl Renderer {
             transmitter.release();
         }
         let time_s = sample as f64 / self.rate_hz;
-        let truth: Position = match self.array.plain_line() {
-            Some(_) => transmitter.advance(time_s).into(),
-            None => transmitter.advance_in_space(time_s),
-        };
+        let truth: Position =
+            match self.scene.true_array.as_ref().unwrap_or(&self.array).plain_line() {
+                Some(_) => transmitter.advance(time_s).into(),
+                None => transmitter.advance_in_space(time_s),
+            };
         let level = ((truth.snr_db - self.scene.snr_db) * std::f64::consts::LN_10 / 20.0).exp();
         let carrier = phasor(self.bursts.frequency * self.bursts.span.start as f64);
         self.sending = (truth.direction, self.scene.path_gain * carrier * level);

@@ -1,5 +1,6 @@
 //! What the simulator shows.
 
+use beamtrack_tracking::Array;
 use beamtrack_tracking::model::{Channel, Motion, Path};
 use num_complex::Complex64;
 
@@ -24,6 +25,9 @@ pub struct Scene {
     pub clock_error_ppm: f64,
     /// The rms of the elements' phase errors across the view, which no tracker is told.
     pub element_error_deg: f64,
+    /// The antennas that really receive, if they are not those that the trackers are told of. It
+    /// must have as many elements.
+    pub true_array: Option<Array>,
     /// Seeds the noise, the timing, the motion and those errors.
     pub seed: u64,
 }
@@ -39,6 +43,7 @@ impl Scene {
             carrier_offset: 0.0,
             clock_error_ppm: 0.0,
             element_error_deg: 0.0,
+            true_array: None,
             seed: 0,
         }
     }
