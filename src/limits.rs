@@ -22,6 +22,8 @@ pub const MOST_SNR_DB: f64 = 120.0;
 pub const TABLE_FILE_BYTES: u64 = 64 << 20;
 pub const TABLE_LINES: usize = 1 << 23;
 pub const TABLE_LINE_BYTES: usize = 64 << 10;
+/// With every line end and quote escaped, they still fit in what is read of SigMF's `global`.
+pub const RECORDED_TABLE_BYTES: usize = 7 << 20;
 pub const TOML_FILE_BYTES: u64 = 1 << 20;
 
 /// Products that set a run's memory.

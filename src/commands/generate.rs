@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use beamtrack_blocks::{Pilot, Scene, Source, Waveform};
 use beamtrack_iq::SigmfWriter;
+use beamtrack_tracking::Array;
 use beamtrack_tracking::model::Motion;
 
 use crate::console;
@@ -20,10 +21,11 @@ const LEAD_IN_SWEEPS: usize = 5;
 pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
     let Generate { output, format, force, scene, signal, array, detector } = options;
     let mut run = RunOptions { signal, array, detector, ..RunOptions::default() };
-    run.shifters.chains = Some(source::simulated_elements(&run.array)?);
+    run.shifters.chains = Some(source::simulated_elements(&scene, &run.array)?);
     let (mut setup, mut scene) = source::simulated(&scene, run)?;
     if format.is_integer() {
-        scene.path_gain /= peak(&scene, &setup.pilot);
+        let antennas = scene.true_array.as_ref().unwrap_or(&setup.array);
+        scene.path_gain /= peak(&scene, &setup.pilot) * highest_gain(antennas);
     }
     setup.origin.path_gain = Some(KnownGain::of_first_element(scene.path_gain));
     setup.options.shifters.chains = None;
@@ -48,6 +50,12 @@ pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
         monitor.samples()
     ));
     Ok(())
+}
+
+/// Of any element, in any direction.
+fn highest_gain(array: &Array) -> f64 {
+    let rows = array.pattern().into_iter().flat_map(|pattern| pattern.rows());
+    rows.flat_map(|row| array.response(row.direction)).map(|gain| gain.norm()).fold(1.0, f64::max)
 }
 
 /// What a sample's I or Q all but never exceeds.

@@ -1,6 +1,5 @@
 //! The calibration file.
 
-use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
@@ -26,6 +25,9 @@ pub struct CalibrationFile {
     /// Added to what each element's shifter is told.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub element_phase_offsets_deg: Vec<f64>,
+    /// Those that are dead, or whose shifters are stuck.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unused_elements: Vec<usize>,
     #[serde(default, rename = "channel", skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<ChannelError>,
 }
@@ -38,6 +40,7 @@ impl CalibrationFile {
             rate_hz,
             measured_channels: Vec::new(),
             element_phase_offsets_deg: Vec::new(),
+            unused_elements: Vec::new(),
             channels: Vec::new(),
         }
     }
@@ -69,6 +72,12 @@ impl CalibrationFile {
             "element_phase_offsets_deg must be finite"
         );
         ensure!(
+            self.unused_elements
+                .iter()
+                .all(|&element| element < self.element_phase_offsets_deg.len()),
+            "unused_elements must be among those of element_phase_offsets_deg, which count from 0"
+        );
+        ensure!(
             !(self.channels.is_empty() && self.element_phase_offsets_deg.is_empty()),
             "it has no [[channel]] and no element_phase_offsets_deg"
         );
@@ -88,23 +97,13 @@ impl CalibrationFile {
         Ok(())
     }
 
-    /// Replaces the file in one step, so that a full disk leaves the old one whole.
     pub fn write(&self, path: &Path) -> anyhow::Result<()> {
         let text = format!(
             "# What each channel adds to its signal, in the order of the elements.\n{}",
             toml::to_string(self)?
         );
-        let replace = || {
-            let Some(old) = path.metadata().ok().filter(|old| old.is_file()) else {
-                return std::fs::write(path, &text);
-            };
-            let target = path.canonicalize()?;
-            let mut draft = tempfile::NamedTempFile::new_in(target.parent().unwrap_or(&target))?;
-            draft.write_all(text.as_bytes())?;
-            draft.as_file().set_permissions(old.permissions())?;
-            draft.persist(&target).map(drop).map_err(|error| error.error)
-        };
-        replace().with_context(|| format!("cannot save the calibration to {}", path.display()))
+        text::replace(path, &text)
+            .with_context(|| format!("cannot save the calibration to {}", path.display()))
     }
 }
 

@@ -14,7 +14,7 @@ use crate::options::recorded::{Holds, is_set};
 use crate::options::values::{Shape, Spacing, Spacings, shape};
 use crate::options::{ChannelOptions, PilotKind, RunOptions};
 
-/// Only the recordings that version 1 would misread as a line's are written as version 2.
+/// Only the recordings that version 1 would misread are written as version 2.
 pub const FORMAT_VERSION: u64 = 2;
 const PREFIX: &str = "beamtrack:";
 
@@ -159,12 +159,14 @@ impl Extension {
         if same_calibration && calibration.calibrate_at.is_none() {
             calibration.calibrate_at = self.calibration_direction(same_channels);
         }
+        let same_array = !options.array.is_described();
         self.fill_where(options, calibration, |holds| match holds {
             Holds::Always => false,
             Holds::SamePilot => same_pilot,
             Holds::SameSlots => same_pilot || takes_turns,
             Holds::SameBurst => same_pilot && !gives_burst,
             Holds::SameChannels => same_channels,
+            Holds::SameArray => same_array,
             Holds::SameCalibration => same_calibration,
             Holds::SameTracker => same_tracker,
         })

@@ -4,6 +4,7 @@ pub mod calibration;
 pub mod extension;
 pub mod flowgraph;
 pub mod motion;
+pub mod pattern;
 pub mod places;
 mod table;
-mod text;
+pub mod text;

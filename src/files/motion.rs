@@ -54,6 +54,20 @@ impl Route {
         }
     }
 
+    fn steps_deg(&self) -> impl Iterator<Item = f64> {
+        self.waypoints.windows(2).map(|pair| (pair[1].angle_deg - pair[0].angle_deg).abs())
+    }
+
+    pub fn moves(&self) -> bool {
+        self.steps_deg().any(|step_deg| step_deg > 0.0)
+            || self.elevations_deg.iter().any(|deg| *deg != self.elevations_deg[0])
+    }
+
+    /// Whether it is a log, whose long steps are wraps. A turntable's plan may have only long ones.
+    pub fn has_short_steps(&self) -> bool {
+        self.steps_deg().any(|step_deg| step_deg > 0.0 && step_deg < LONGEST_STEP_DEG)
+    }
+
     fn add(&mut self, cells: &Cells, columns: Columns) -> anyhow::Result<()> {
         let [time_s, angle_deg, snr_db, elevation_deg] = columns.map(|column| cells.number(column));
         let (Some(time_s), Some(angle_deg), snr_db, elevation_deg) =
@@ -92,7 +106,7 @@ pub fn read(path: &Path) -> anyhow::Result<Route> {
     parse(&text).with_context(|| path.display().to_string())
 }
 
-fn parse(text: &str) -> anyhow::Result<Route> {
+pub fn parse(text: &str) -> anyhow::Result<Route> {
     for heading in table::headings(text)? {
         let names = heading.names();
         let columns =

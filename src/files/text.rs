@@ -1,6 +1,6 @@
 //! Text as editors and spreadsheets save it.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
@@ -39,6 +39,18 @@ pub fn read(path: &Path, most_bytes: u64) -> anyhow::Result<String> {
         .replace("\r\n", "\n")
         .replace('\r', "\n")
         .replace('\u{a0}', " "))
+}
+
+/// Replaces a file in one step, so that a full disk leaves the old one whole.
+pub fn replace(path: &Path, text: &str) -> std::io::Result<()> {
+    let Some(old) = path.metadata().ok().filter(|old| old.is_file()) else {
+        return std::fs::write(path, text);
+    };
+    let target = path.canonicalize()?;
+    let mut draft = tempfile::NamedTempFile::new_in(target.parent().unwrap_or(&target))?;
+    draft.write_all(text.as_bytes())?;
+    draft.as_file().set_permissions(old.permissions())?;
+    draft.persist(&target).map(drop).map_err(|error| error.error)
 }
 
 /// The line, from 1, that holds the byte at `offset`.

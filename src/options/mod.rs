@@ -71,6 +71,9 @@ pub struct SceneOptions {
     /// The rms by which the elements' phases stray across the view. The tracker is not told
     #[arg(long, value_name = "DEG", default_value = "0", value_parser = within(0.0, 180.0))]
     pub element_error_deg: f64,
+    /// The antennas really have this measured pattern. The tracker is not told
+    #[arg(long, value_name = "FILE.csv", value_hint = ValueHint::FilePath)]
+    pub true_pattern: Option<PathBuf>,
     /// The same seed gives the same output
     #[arg(long, value_name = "N", default_value = "1")]
     pub seed: u64,
@@ -138,6 +141,10 @@ recorded_options! {
         /// line, circle, grid:RxC, or a CSV file of x_m,y_m,z_m [default: line, or a recording's own]
         #[arg(long, value_name = "SHAPE", value_parser = values::shape, value_hint = ValueHint::FilePath)]
         pub array: Option<Shape>,
+        /// The array's measured response, in place of its shape: a CSV file of
+        /// angle_deg,gain_db_0,phase_deg_0,gain_db_1,…
+        #[arg(long, value_name = "FILE.csv", value_hint = ValueHint::FilePath)]
+        pub pattern: Option<PathBuf>,
         /// The antennas [default: 16 when simulating, else the channels]
         #[arg(long, value_name = "M", value_parser = count::<usize>(2, limits::ELEMENTS))]
         pub elements: Option<usize> => "elements" if SameChannels,
@@ -156,10 +163,21 @@ recorded_options! {
         /// The positions in a recording's metadata, or in the file of `array`.
         #[arg(skip)]
         pub places: Option<Places>,
+        /// The text of a recording's pattern, or of the file of `pattern`.
+        #[arg(skip)]
+        pub pattern_table: Option<String> => "pattern_csv" if SameArray,
     }
 }
 
 impl ArrayOptions {
+    /// Whether flags give its shape or its size.
+    pub fn is_described(&self) -> bool {
+        self.array.is_some()
+            || self.pattern.is_some()
+            || self.spacing.is_some()
+            || self.radius.is_some()
+    }
+
     /// Whether its size is given in metres, and so depends on the frequency.
     pub fn has_lengths(&self) -> bool {
         let sizes =
@@ -210,12 +228,25 @@ recorded_options! {
         /// For how many pilots it stands there [default: 100]
         #[arg(long, value_name = "N", value_parser = count::<u64>(2, limits::PILOTS))]
         pub calibrate_pilots: Option<u64> => "calibrate_pilots" if SameCalibration,
+        /// With --calibrate-at and real shifters: first measure each element's phase through its chain
+        #[arg(long)]
+        pub calibrate_elements: bool => "calibrate_elements" if SameCalibration,
         /// Keep what was measured, as TOML
         #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
         pub save_calibration: Option<PathBuf>,
         /// Use a saved calibration
         #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
         pub calibration: Option<PathBuf>,
+        /// The transmitter follows this path of time_s,angle_deg, as on a turntable: measure the
+        /// array's pattern, then track by it
+        #[arg(long, value_name = "MOTION.csv", value_hint = ValueHint::FilePath)]
+        pub calibrate_along: Option<PathBuf>,
+        /// Keep that pattern, for --pattern
+        #[arg(long, value_name = "FILE.csv", value_hint = ValueHint::FilePath)]
+        pub save_pattern: Option<PathBuf>,
+        /// The text of a recording's path, or of the file of `calibrate_along`.
+        #[arg(skip)]
+        pub path_table: Option<String> => "calibrate_along_csv" if SameArray,
         /// The channels are in step and in phase as they are, even those of separate devices
         #[arg(long)]
         pub coherent: bool,

@@ -19,6 +19,8 @@ pub enum Holds {
     SameBurst,
     /// Unless `--channels` makes it another rig.
     SameChannels,
+    /// Unless flags describe the array.
+    SameArray,
     /// Unless `--calibration` or `--coherent` takes the place of a measurement.
     SameCalibration,
     /// Unless `--tracker` names another.

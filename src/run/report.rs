@@ -70,7 +70,11 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
 /// Fails, with the likely cause, if nothing ever locked.
 pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow::Result<()> {
     let only_calibrated = summary.pilots > 0 && summary.calibration_pilots == summary.pilots;
+    // A recording of a turn may well end a pilot or two after its path does.
+    let measures_array = setup.known_path.is_some()
+        || setup.calibration.calibrate_elements && setup.calibration.save_calibration.is_some();
     if summary.final_angle_deg.is_some()
+        || (measures_array && summary.calibration_pilots > 0)
         || (only_calibrated && setup.calibration.save_calibration.is_some())
     {
         return Ok(());

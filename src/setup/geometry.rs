@@ -1,6 +1,6 @@
 //! Where the elements are, from the options.
 
-use beamtrack_tracking::{Array, ArrayError, Layout, Ranges, RigError};
+use beamtrack_tracking::{Array, ArrayError, Layout, Pattern, PatternRow, Ranges, RigError};
 use tracing::{info, warn};
 
 use super::{Origin, limits};
@@ -12,8 +12,31 @@ use crate::usage::{require, usage};
 const SPEED_OF_LIGHT_M_PER_S: f64 = 299_792_458.0;
 const SIMULATED_ELEMENTS: usize = 16;
 
-/// Reads any position file, and settles the number of elements.
-pub fn count_elements(options: &mut ArrayOptions, origin: &mut Origin) -> anyhow::Result<usize> {
+/// What is known of the elements.
+pub enum Antennas {
+    Drawn(Layout),
+    Measured(Pattern),
+}
+
+impl Antennas {
+    pub fn first(&self, elements: usize) -> anyhow::Result<Self> {
+        Ok(match self {
+            Self::Drawn(layout) => Self::Drawn(layout.first(elements)),
+            Self::Measured(pattern) => Self::Measured(
+                pattern
+                    .of_elements(&Vec::from_iter(0..elements))
+                    .map_err(|error| usage!("--track-elements leaves no pattern: {error}"))?,
+            ),
+        })
+    }
+}
+
+/// Reads any position file, and settles the number of elements. `rows` are those of any pattern.
+pub fn count_elements(
+    options: &mut ArrayOptions,
+    rows: Option<&[PatternRow]>,
+    origin: &mut Origin,
+) -> anyhow::Result<usize> {
     if let (Some(Shape::File(path)), None) = (&options.array, &options.places) {
         let mut places = places::read(path)?;
         // A file of the whole array serves a run on some of its channels too.
@@ -29,21 +52,22 @@ pub fn count_elements(options: &mut ArrayOptions, origin: &mut Origin) -> anyhow
     let implied = match (&options.places, &options.array) {
         (Some(places), _) => Some(places.points.len()),
         (None, Some(Shape::Grid { rows, columns })) => Some(rows * columns),
-        _ => None,
+        _ => rows.map(|rows| rows[0].gains.len()),
     };
     if let Some(implied) = implied {
-        limits::check("the number of elements in --array", implied, 2, limits::ELEMENTS)?;
+        let flag = if rows.is_some() { "--pattern" } else { "--array" };
+        limits::check(&format!("the number of elements in {flag}"), implied, 2, limits::ELEMENTS)?;
         let elements = options.elements.unwrap_or(implied);
         require!(
             elements == implied,
-            "--array has {implied} elements, and --elements is {elements}"
+            "{flag} has {implied} elements, and --elements is {elements}"
         );
         let channels = origin.channels.unwrap_or(1);
         require!(
             implied == channels
                 || implied > channels
                     && (origin.is_live || origin.has_recorded_beams || origin.is_simulated()),
-            "--array has {implied} elements, and the input has {channels} channel(s); choose which to use with --channels"
+            "{flag} has {implied} elements, and the input has {channels} channel(s); choose which to use with --channels"
         );
         options.elements = Some(implied);
     }
@@ -152,12 +176,17 @@ fn ranges(options: &ArrayOptions) -> Ranges {
 }
 
 pub fn array(
-    layout: Layout,
+    antennas: Antennas,
     (chains, phase_bits): (usize, Option<u32>),
     options: &ArrayOptions,
 ) -> anyhow::Result<Array> {
-    let array = Array::new(layout, chains, ranges(options))
-        .and_then(|array| Ok(array.with_phase_bits(phase_bits)?));
+    let (array, shape_flag) = match antennas {
+        Antennas::Drawn(layout) => (Array::new(layout, chains, ranges(options)), "--array"),
+        Antennas::Measured(pattern) => {
+            (Array::measured(pattern, chains, ranges(options)), "--pattern")
+        }
+    };
+    let array = array.and_then(|array| Ok(array.with_phase_bits(phase_bits)?));
     array.map_err(|error| {
         let flag = match error {
             ArrayError::Rig(RigError::Chains { .. }) => "--chains",
@@ -166,8 +195,10 @@ pub fn array(
             ArrayError::Rig(_) => "--elements",
             ArrayError::AzimuthRange => "--azimuth-range",
             ArrayError::ElevationRange | ArrayError::TwoAnglesOnALine => "--elevation-range",
-            ArrayError::NothingToTrack => "--azimuth-range and --elevation-range",
-            _ => "--array",
+            ArrayError::NothingToTrack | ArrayError::NotMeasured => {
+                "--azimuth-range and --elevation-range"
+            }
+            _ => shape_flag,
         };
         usage!("{flag}: {error}")
     })
@@ -177,6 +208,9 @@ pub fn array(
 pub fn describe_view(array: &Array) {
     if array.plain_line().is_none() {
         info!("looking at {} (--azimuth-range, --elevation-range)", array.search_view());
+    }
+    if array.pattern().is_some() {
+        return super::pattern::review(array);
     }
     let Some(spacing) = array.layout().even_spacing().filter(|&spacing| spacing > 0.505) else {
         return;

@@ -53,6 +53,16 @@ const OF_RUNS: &[Rule<Setup>] = &[
     ),
     (
         "calibration",
+        |run| run.calibration.calibrate_elements,
+        "--calibrate-elements measures the elements and the channels anew",
+    ),
+    (
+        "calibrate-pilots",
+        |run| run.channels == 1,
+        "one chain has no channels to compare, and its elements take as long as they need",
+    ),
+    (
+        "calibration",
         |run| run.origin.calibration.is_none(),
         "--calibrate-at measures the channels anew, and the file has no element offsets",
     ),
@@ -63,7 +73,11 @@ const OF_RUNS: &[Rule<Setup>] = &[
             let is_passed_on = output.weights.is_some()
                 || output.record.is_some()
                 || run.calibration.save_calibration.is_some();
-            !(run.origin.corrects_channels() || is_passed_on || run.origin.was_calibrated)
+            let leaves_elements_out = run.array.live_elements() < run.array.elements();
+            !(run.origin.corrects_channels()
+                || leaves_elements_out
+                || is_passed_on
+                || run.origin.was_calibrated)
         },
         "all that it adds are element offsets, which go to --weights",
     ),

@@ -6,6 +6,7 @@ mod geometry;
 pub mod idle;
 mod mirrored;
 pub mod outputs;
+mod pattern;
 pub mod pilot;
 mod recorded_array;
 pub mod recording;
@@ -17,6 +18,7 @@ mod tracking;
 use std::path::PathBuf;
 
 use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading, TrackColumns};
+use beamtrack_tracking::model::Motion;
 use beamtrack_tracking::{Array, Rig, TrackerConfig};
 
 use crate::files::calibration::CalibrationFile;
@@ -46,6 +48,8 @@ pub struct Origin {
     pub calibration: Option<CalibrationFile>,
     /// Whether it is a recording of a run that used or measured a calibration.
     pub was_calibrated: bool,
+    /// Whether that run measured its elements.
+    pub has_stepped_shifters: bool,
     pub samples: Option<u64>,
     /// In the gaps that are known beforehand.
     pub missing_samples: u64,
@@ -79,6 +83,8 @@ pub struct Setup {
     pub data_rig: Rig,
     pub pilot: Pilot,
     pub beams: usize,
+    /// That of `--calibrate-along`, and its duration in seconds.
+    pub known_path: Option<(Motion, f64)>,
     shifter_timing: ShifterTiming,
     tracker_config: TrackerConfig,
     /// Whether the trackers are told the path gain of the last element.
@@ -116,13 +122,18 @@ impl Setup {
         size::check_length(&options, &pilot, &origin)?;
         let (tracker_config, is_mirrored) =
             tracking::resolve(&mut options.tracking, (&array, data_rig), &pilot, &origin)?;
+        let known_path =
+            pattern::path(&mut calibration, &mut origin, &options, (&array, &data_array))?;
         calibration::resolve(
             &mut calibration,
             &mut origin,
             &options,
             (&data_array, &pilot, beams),
         )?;
+        let [array, data_array] =
+            [array, data_array].map(|array| calibration::without_unused(array, &origin));
         Ok(Self {
+            known_path,
             options,
             calibration,
             origin,
@@ -181,6 +192,7 @@ impl Setup {
         pipeline.path_gain_is_known = self.tracker_config.path_gain.is_some();
         pipeline.shifter_timing = self.shifter_timing;
         pipeline.calibration = calibration::stage(self);
+        pipeline.survey = pattern::survey(self);
         pipeline.slots = signal.pilots;
         pipeline.batch_samples = runtime.batch;
         pipeline.threading = match runtime.threads {

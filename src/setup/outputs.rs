@@ -32,6 +32,7 @@ impl Targets {
         targets.add("--summary", output.summary.clone());
         targets.add("--plot", output.plot.clone());
         targets.add("--save-calibration", setup.calibration.save_calibration.clone());
+        targets.add("--save-pattern", setup.calibration.save_pattern.clone());
         targets.add("--record", output.record.iter().flat_map(|name| SigmfWriter::paths(name)));
         targets.add(
             "--beam-out",

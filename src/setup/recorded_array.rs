@@ -26,11 +26,17 @@ pub fn fill(
     chosen: Option<&[usize]>,
 ) -> anyhow::Result<Frame> {
     let options = &mut run.array;
+    if options.pattern.is_some() {
+        return Ok(Frame::OfChannels);
+    }
     let (shape, is_sized) =
         (extension.shape()?, options.spacing.is_some() || options.radius.is_some());
     if options.array.is_none() || options.array == shape {
         options.azimuth_range = options.azimuth_range.or(extension.azimuth_range_deg);
         options.elevation_range = options.elevation_range.or(extension.elevation_range_deg);
+    }
+    if options.pattern_table.is_some() {
+        return Ok(Frame::Recorded { keeps_origin: false });
     }
     let is_line = shape.is_none() && extension.places().is_none();
     if is_sized {

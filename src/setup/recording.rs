@@ -4,11 +4,24 @@ use beamtrack_iq::{SampleFormat, SigmfHeader};
 
 use super::{KnownGain, Setup};
 use crate::files::extension::{Extension, FORMAT_VERSION};
+use crate::limits;
 use crate::options::values::{Shape, Spacing};
 
 /// The header of a new recording.
 pub fn header(setup: &Setup, format: SampleFormat) -> anyhow::Result<SigmfHeader> {
-    let version = if setup.data_array.line().is_some() { 1 } else { FORMAT_VERSION };
+    let tables = [&setup.options.array.pattern_table, &setup.calibration.path_table];
+    anyhow::ensure!(
+        tables.into_iter().flatten().map(String::len).sum::<usize>()
+            <= limits::RECORDED_TABLE_BYTES,
+        "the pattern and the path are larger than the limit of {} MiB that a recording keeps; thin their rows out",
+        limits::RECORDED_TABLE_BYTES >> 20
+    );
+    let array = &setup.data_array;
+    let is_as_released = array.line().is_some()
+        && array.live_elements() == array.elements()
+        && setup.known_path.is_none()
+        && !setup.calibration.calibrate_elements;
+    let version = if is_as_released { 1 } else { FORMAT_VERSION };
     let (signal, global) = (&setup.options.signal, extension(setup).global(version)?);
     Ok(SigmfHeader {
         channels: setup.channels,
@@ -26,7 +39,8 @@ fn extension(setup: &Setup) -> Extension {
     let [across, down, radius] =
         [array.spacing.map(|it| it.across), array.spacing.and_then(|it| it.down), array.radius];
     let is_sized = across.is_some() || radius.is_some() || array.places.is_some();
-    let across = across.or((line.is_none() && !is_sized).then_some(Spacing::Wavelengths(0.5)));
+    let is_drawn_in_space = line.is_none() && setup.data_array.pattern().is_none();
+    let across = across.or((is_drawn_in_space && !is_sized).then_some(Spacing::Wavelengths(0.5)));
     let [across, down, radius] = [across, down, radius].map(|length| match length {
         Some(Spacing::Metres(metres)) => (Some(metres), None),
         Some(Spacing::Wavelengths(wavelengths)) => (None, Some(wavelengths)),
@@ -47,8 +61,7 @@ fn extension(setup: &Setup) -> Extension {
         row_spacing_m: in_space(down.0),
         radius_wavelengths: in_space(radius.1),
         radius_m: in_space(radius.0),
-        positions_wavelengths: line
-            .is_none()
+        positions_wavelengths: is_drawn_in_space
             .then(|| setup.data_array.layout().positions().to_vec()),
         positions_m: array
             .places

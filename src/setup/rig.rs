@@ -4,7 +4,8 @@ use beamtrack_blocks::{Pilot, ShifterTiming};
 use beamtrack_radio::ShifterLink;
 use beamtrack_tracking::{Array, Rig};
 
-use super::{Origin, geometry, limits};
+use super::geometry::Antennas;
+use super::{Origin, geometry, limits, pattern};
 use crate::options::RunOptions;
 use crate::usage::{require, usage};
 
@@ -13,7 +14,8 @@ const DEFAULT_SETTLE_S: f64 = 0.05;
 /// Gives the array that tracks, and the one that carries data.
 pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<(Array, Array)> {
     let RunOptions { array, shifters, tracking, output, signal, .. } = options;
-    let elements = geometry::count_elements(array, origin)?;
+    let rows = pattern::rows(array, origin)?;
+    let elements = geometry::count_elements(array, rows.as_deref(), origin)?;
     let tracked = tracking.track_elements.unwrap_or(elements);
     require!(
         tracked <= elements,
@@ -46,16 +48,19 @@ pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<
         }
     }
 
-    let layout = geometry::layout(array, elements, signal.freq, origin)?;
+    let antennas = match rows {
+        Some(rows) => Antennas::Measured(pattern::fit(rows, array)?),
+        None => Antennas::Drawn(geometry::layout(array, elements, signal.freq, origin)?),
+    };
     shifters.phase_bits =
         shifters.phase_bits.or_else(|| ShifterLink::native_phase_bits(output.weights.as_deref()?));
     let tracking_array =
-        geometry::array(layout.first(tracked), (chains, shifters.phase_bits), array)?;
+        geometry::array(antennas.first(tracked)?, (chains, shifters.phase_bits), array)?;
     geometry::describe_view(&tracking_array);
     if tracked == elements {
         return Ok((tracking_array.clone(), tracking_array));
     }
-    let data_array = geometry::array(layout, (1, shifters.phase_bits), array)?;
+    let data_array = geometry::array(antennas, (1, shifters.phase_bits), array)?;
     require!(
         tracking_array.view().to_string() == data_array.view().to_string(),
         "the first {tracked} elements see {}, and all of them {}; raise --track-elements, or give ranges that suit both",

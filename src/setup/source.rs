@@ -4,11 +4,12 @@ use anyhow::Context;
 use beamtrack_blocks::{Scene, Stream};
 use beamtrack_iq::Recording;
 use beamtrack_radio::{RadioSettings, Receiver};
+use beamtrack_tracking::Array;
 use beamtrack_tracking::model::{Channel, Motion};
 use tracing::warn;
 
 use super::recorded_array::{self, Frame};
-use super::{KnownGain, Origin, Setup, calibration};
+use super::{KnownGain, Origin, Setup, calibration, pattern};
 use crate::files::extension::Extension;
 use crate::files::motion;
 use crate::options::values::{MotionChoice, Shape};
@@ -33,12 +34,20 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     );
     let path_gain = Some(KnownGain::of_first_element(Channel::PATH_GAIN));
     let mut origin = Origin { has_truth: true, path_gain, ..Origin::default() };
+    let true_array = options.true_pattern.as_deref().map(pattern::true_array).transpose()?;
+    origin.files.extend(options.true_pattern.clone());
+    let is_line = run.array.array.as_ref().is_none_or(|shape| *shape == Shape::Line)
+        && run.array.pattern.is_none();
+    if run.array.pattern.is_none()
+        && !matches!(run.array.array, Some(Shape::File(_) | Shape::Grid { .. }))
+    {
+        run.array.elements = run.array.elements.or(true_array.as_ref().map(Array::elements));
+    }
     let motion = match &options.motion {
         MotionChoice::BuiltIn(motion) => motion.clone(),
         MotionChoice::File(path) => {
             origin.files.push(path.clone());
-            let is_line = run.array.array.as_ref().is_none_or(|shape| *shape == Shape::Line);
-            motion::read(path)?.into_motion(!is_line)
+            motion::read(path)?.into_motion(!is_line || true_array.is_some())
         }
     };
     let pilot = super::pilot::resolve(&mut run.detector, Some(rate_hz), true)?;
@@ -62,7 +71,18 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     scene.seed = options.seed;
     scene.element_error_deg = options.element_error_deg;
     let setup = Setup::with_pilot(run, pilot, ChannelOptions::default(), origin)?;
-    if setup.array.plain_line().is_some() {
+    if let Some(true_array) = true_array {
+        let (elements, told) = (true_array.elements(), setup.data_array.elements());
+        require!(
+            elements == told,
+            "--true-pattern has {elements} elements, and the array has {told}"
+        );
+        require!(
+            setup.array.elements() == told,
+            "--true-pattern cannot be used with --track-elements"
+        );
+        scene.true_array = Some(true_array);
+    } else if setup.array.plain_line().is_some() {
         let still_deg = if let Motion::Still(angle_deg) = scene.motion { angle_deg } else { 0.0 };
         require!(still_deg.abs() <= 90.0, "--motion: on a line, the angle must be from -90 to 90");
         let is_ahead = scene.paths.iter().all(|path| path.angle_deg.abs() <= 90.0);
@@ -72,8 +92,13 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
 }
 
 /// How many elements a simulation with these options has.
-pub fn simulated_elements(options: &ArrayOptions) -> anyhow::Result<usize> {
-    super::geometry::count_elements(&mut options.clone(), &mut Origin::default())
+pub fn simulated_elements(scene: &SceneOptions, array: &ArrayOptions) -> anyhow::Result<usize> {
+    if let Some(path) = &scene.true_pattern {
+        return Ok(pattern::true_rows(path)?[0].gains.len());
+    }
+    let (mut array, mut origin) = (array.clone(), Origin::default());
+    let rows = pattern::rows(&mut array, &mut origin)?;
+    super::geometry::count_elements(&mut array, rows.as_deref(), &mut origin)
 }
 
 /// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.
@@ -119,6 +144,7 @@ pub fn recorded(
         recorded.measured_channels = (0..recorded.channels.len()).collect();
         if calibration.channels.is_some() {
             recorded.element_phase_offsets_deg.clear();
+            recorded.unused_elements.clear();
         }
     }
     let recorded_elements = extension.elements();
@@ -149,6 +175,7 @@ pub fn recorded(
         offered_channels: Some(description.channels),
         chosen_channels: calibration.channels.clone(),
         was_calibrated: extension.calibration.is_some() || extension.calibrate_at_deg.is_some(),
+        has_stepped_shifters: extension.options.get("calibrate_elements") == Some(&true.into()),
         spectrum_was_inverted: extension.inversion_undone || calibration.inverted_spectrum,
         calibration: extension.calibration,
         samples: description.samples,
@@ -214,6 +241,9 @@ pub fn live(
     }
     if let (Some(Shape::File(path)), None) = (&run.array.array, run.array.elements) {
         run.array.elements = Some(crate::files::places::read(path)?.points.len());
+    }
+    if let Some(rows) = pattern::rows(&mut run.array, &mut Origin::default())? {
+        run.array.elements.get_or_insert(rows[0].gains.len());
     }
     let channel_count = run.array.stated_elements().filter(|_| radio.device.len() == 1);
     let settings = RadioSettings {

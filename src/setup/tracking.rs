@@ -57,6 +57,11 @@ pub fn resolve(
         return Ok((config, false));
     }
 
+    if array.pattern().is_some() {
+        warn!("a pattern's rows have arbitrary phases, so {name} does without the path gain");
+        options.path_gain = None;
+        return Ok((config, false));
+    }
     if pilot.waveform == Waveform::Any {
         require!(
             rig.is_digital(),

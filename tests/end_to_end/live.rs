@@ -194,6 +194,66 @@ fn one_chain_behind_late_shifters_uses_only_settled_pilots() {
     assert!(folder.track("replay copy").stdout == run.stdout);
 }
 
+const ELEMENT_PHASES_DEG: [f64; 8] = [171.0, -48.0, 95.0, -133.0, 12.0, -164.0, 63.0, -87.0];
+
+/// Eight elements with those phases, whose source stands at 10° for ten seconds and then walks.
+fn stepping(folder: &Folder, scene: &str, flags: &str) -> Run {
+    let (port, phases) = (free_udp_port(), ELEMENT_PHASES_DEG.map(|deg| deg.to_string()).join("/"));
+    let walk = Motion { hold_samples: 3_200_000, ..STROLL }.args();
+    let radio = device(&format!(
+        "model=analog,port={port},delay=0.005,element_phases={phases},{walk},{scene}"
+    ));
+    let link = format!("--elements 8 --weights udp://127.0.0.1:{port} --settle 0.02");
+    live(folder, &format!("{radio} {link} {flags}")).succeeded()
+}
+
+const CALIBRATING: &str = "--calibrate-at 10 --calibrate-elements --save-calibration elements.toml";
+
+/// The rms of what the saved offsets leave of the phases of `elements`, about its mean.
+fn element_error_deg(folder: &Folder, elements: &[usize], second_chain_deg: f64) -> f64 {
+    let file: toml::Table = toml::from_slice(&folder.read("elements.toml")).unwrap();
+    let left_deg = |&m: &usize| {
+        let chain_deg = if m < 4 { 0.0 } else { second_chain_deg };
+        ELEMENT_PHASES_DEG[m] + chain_deg + file["element_phase_offsets_deg"][m].as_float().unwrap()
+    };
+    let from_first = |m| (left_deg(m) - left_deg(&elements[0]) + 180.0).rem_euclid(360.0) - 180.0;
+    let errors: Vec<_> = elements.iter().map(from_first).collect();
+    let mean = errors.iter().sum::<f64>() / errors.len() as f64;
+    rms(&errors.iter().map(|error| error - mean).collect::<Vec<_>>())
+}
+
+#[test]
+fn eight_elements_are_measured_through_one_chain_or_two_and_then_track() {
+    for (scene, pilot, second_chain_deg) in [
+        ("channels=1", "--pilot zc --pilots 30000", 0.0),
+        (
+            "channels=2,phases=0/70,pilot=tone,period=256",
+            "--pilot tone --pilot-offset 700 --pilot-period 256 --pilots 7500",
+            70.0,
+        ),
+    ] {
+        // The run lasts six seconds.
+        let folder = Folder::new();
+        let run = stepping(&folder, scene, &format!("{pilot} {CALIBRATING} --record copy"));
+        let error_deg = element_error_deg(&folder, &[0, 1, 2, 3, 4, 5, 6, 7], second_chain_deg);
+        assert!(error_deg < 5.0, "{scene}: {error_deg}°");
+        let run = run.without_warning().follows(|_| 10.0, 0.05, 1.5);
+        assert_eq!(run.rows()[0].state, "calibrating");
+        assert!(folder.track("replay copy").stdout == run.stdout, "{scene}");
+    }
+}
+
+#[test]
+fn a_dead_element_and_a_stuck_shifter_are_named_and_stay_left_out() {
+    let (folder, faults) = (Folder::new(), "channels=2,dead_element=1,stuck_shifter=6");
+    stepping(&folder, faults, &format!("--pilot zc --pilots 20000 {CALIBRATING}"))
+        .says(&["element 1 is dead:", "element 6 has a stuck shifter"]);
+    assert!(element_error_deg(&folder, &[0, 2, 3, 4, 5, 7], 0.0) < 5.0);
+    stepping(&folder, faults, "--pilot zc --pilots 5000 --calibration elements.toml")
+        .says(&["2 channels and 8 elements", "leaves out the elements [1, 6]"])
+        .follows(|_| 10.0, 0.4, 4.0);
+}
+
 /// Stands in for the wires between a shifter board and the virtual array, until `run` is over.
 fn wired_to(
     port: u16,

@@ -19,6 +19,7 @@ mod manual;
 mod outputs;
 mod outside_tools;
 mod paper;
+mod patterns;
 mod phaser;
 mod real_arrays;
 mod recording;

@@ -59,6 +59,10 @@ pub(super) struct Graph {
 impl Graph {
     pub fn of(pipeline: &Pipeline) -> anyhow::Result<Self> {
         let (layout, (array, data_array)) = (Layout::of(pipeline)?, pipeline.arrays()?);
+        let has_saved_calibration = match &pipeline.calibration {
+            Some(calibration) => matches!(calibration, Calibration::Known(_)),
+            None => array.pattern().is_some() && layout.shifters != Shifters::Simulated,
+        };
         Ok(Self {
             blocks: Vec::new(),
             layout,
@@ -72,7 +76,7 @@ impl Graph {
             shifter_timing: pipeline.shifter_timing,
             path_gain_is_known: pipeline.path_gain_is_known,
             calibration_direction: pipeline.calibration.as_ref().and_then(Calibration::direction),
-            has_saved_calibration: matches!(pipeline.calibration, Some(Calibration::Known(_))),
+            has_saved_calibration,
             measures_array: pipeline.survey.is_some()
                 || matches!(pipeline.calibration, Some(Calibration::MeasureElements { .. })),
             faulty_elements: None,

@@ -30,6 +30,8 @@ pub(in crate::array) struct Grid {
     /// How far apart elements would have to be, as a variance in wavelengths², for their phases
     /// to change with the direction as fast as these gains do.
     pub spread: f64,
+    /// The middle one of the chords from each row to the nearest other.
+    pub usual_step: f64,
 }
 
 impl std::fmt::Debug for Grid {
@@ -124,7 +126,8 @@ impl Grid {
             gains.push(Complex64::new(log_level - mean_log_level, doubt.min(1.0)));
             values.extend(gains.iter().map(|gain| Complex32::new(gain.re as f32, gain.im as f32)));
         }
-        let mut grid = Self { axes, elements, values, spread: 0.0 };
+        let mut grid =
+            Self { axes, elements, values, spread: 0.0, usual_step: steps[steps.len() / 2] };
         grid.spread = grid.mean_spread(samples);
         let square_rate = (TAU * TAU * grid.spread).max(LEAST_SQUARE_RATE);
         for (node, gap) in grid.values.chunks_mut(elements + 1).zip(gaps) {

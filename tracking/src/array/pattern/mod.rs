@@ -139,6 +139,11 @@ impl Pattern {
         self.0.is_alive.get(element) == Some(&true)
     }
 
+    /// How far a row usually is from the nearest other.
+    pub fn usual_step_deg(&self) -> f64 {
+        2.0 * (self.0.grid.usual_step / 2.0).min(1.0).asin().to_degrees()
+    }
+
     /// The pattern of these elements alone, in this order.
     ///
     /// # Errors
