@@ -227,8 +227,8 @@ fn eight_elements_are_measured_through_one_chain_or_two_and_then_track() {
     for (scene, pilot, second_chain_deg) in [
         ("channels=1", "--pilot zc --pilots 30000", 0.0),
         (
-            "channels=2,phases=0/70,pilot=tone,period=256",
-            "--pilot tone --pilot-offset 700 --pilot-period 256 --pilots 7500",
+            "channels=2,phases=0/70,pilot=tone,period=256,offset=30000",
+            "--pilot tone --pilot-period 256 --pilots 7500",
             70.0,
         ),
     ] {

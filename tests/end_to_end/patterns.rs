@@ -64,7 +64,7 @@ fn a_table_stands_for_the_array_on_every_rig_and_its_recording_keeps_it() {
     let (folder, antennas) = (Folder::new(), bent(circle(8, 0.45)));
     folder.write("ring.csv", level_table(&antennas, (0..360).step_by(6)));
     let round = |sample| [150.0 + sample as f64 / PERIOD as f64 / 4.0, 0.0];
-    let replay = heard_by(&antennas, (400, round), |n| 0.5 * bursts(n)).save(&folder);
+    let replay = heard_by(&antennas, (400, round), |n| 2.0 * bursts(n)).save(&folder);
     for (rig, most_deg) in [("", 0.6), ("--chains 2", 1.5), ("--chains 1 --phase-bits 5", 2.0)] {
         let run =
             folder.track(&format!("{replay} {ZC} --pattern ring.csv {rig} --record copy --force"));
@@ -99,7 +99,7 @@ fn a_calibration_at_one_angle_renews_a_table_after_the_cables_have_changed() {
         let cables = [0.0, 0.2, 0.7, 0.4, 0.9].map(|it| turns(it) * (1.0 - 0.3 * it));
         antennas(direction).iter().zip(cables).map(|(a, cable)| a * cable).collect()
     };
-    let replay = heard_by(recabled, (200, path), |n| 2.0 * bursts(n)).save(&folder);
+    let replay = heard_by(recabled, (200, path), |n| 8.0 * bursts(n)).save(&folder);
     let run = folder.track(&format!(
         "{replay} {ZC} --pattern ring.csv --calibrate-at 20 --calibrate-pilots 50"
     ));

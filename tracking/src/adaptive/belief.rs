@@ -370,6 +370,11 @@ impl<const S: usize> Belief<S> {
         for &(weight, index) in &room.order {
             let mut hypothesis = room.posteriors[index].0;
             let mut path = hypothesis.on_its_path(model, array);
+            for gaussian in [&mut hypothesis.gaussian, &mut path.gaussian] {
+                if let Some(image) = array.folded_back(gaussian.point()) {
+                    gaussian.reflect_to(image);
+                }
+            }
             if let Some(first) = self.clusters.first() {
                 for gaussian in [&mut hypothesis.gaussian, &mut path.gaussian] {
                     gaussian.move_to(array.near(gaussian.point(), first.gaussian.point()));

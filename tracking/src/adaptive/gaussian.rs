@@ -64,6 +64,16 @@ impl<const S: usize> Gaussian<S> {
         self.mean[..Self::ANGLES].copy_from_slice(&point[..Self::ANGLES]);
     }
 
+    /// Takes it to its mirror image at `point`, going the other way.
+    pub fn reflect_to(&mut self, point: Point) {
+        for i in 0..Self::AMPLITUDE {
+            self.mean[i] *= -1.0;
+            self.covariance[i][Self::AMPLITUDE] *= -1.0;
+            self.covariance[Self::AMPLITUDE][i] *= -1.0;
+        }
+        self.move_to(point);
+    }
+
     /// Carries the direction on at its speed.
     #[inline(always)]
     pub fn coast(&mut self, slots: f64, acceleration: Point) {

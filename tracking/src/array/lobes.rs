@@ -77,6 +77,18 @@ impl Array {
         found
     }
 
+    /// The mirror image in view of a point past the end of a table of one angle, if the response
+    /// turns back there, as it does at endfire. An estimate that had passed the end would follow
+    /// the source's image outward when the source came back.
+    pub(crate) fn folded_back(&self, point: Point) -> Option<Point> {
+        self.pattern().filter(|_| self.angles() == 1)?;
+        let end = Some(self.view().nearest(point)).filter(|end| *end != point)?;
+        let image = along(end, 1.0, minus(end, point));
+        // A response that goes straight on differs four times as much from the image as from the end.
+        let [from_image, from_end] = [image, end].map(|other| 1.0 - self.likeness(point, other));
+        (from_image < 2.0 * from_end).then_some(image)
+    }
+
     /// The share of its power that one wave has in common with another: 1 if they look alike.
     pub(crate) fn likeness(&self, first: Point, second: Point) -> f64 {
         let pairs = self.wave_at(first).zip(self.wave_at(second)).zip(&self.0.is_alive);

@@ -215,6 +215,25 @@ fn antennas_in_one_place_give_a_bearing_by_their_gains_alone() {
 }
 
 #[test]
+fn a_source_that_turns_back_at_endfire_is_not_followed_out_of_the_table() {
+    let line = Rough::new(&Layout::line(4, 0.4), 0.0, 0);
+    let array = measured(line.rows(arc(-90.0, 90.0, 3.0)), 4);
+    for seed in 0..6 {
+        let trial = trial_on(&array, flight(|n| [90.0 - (n - 100.0).abs() / 5.0, 0.0]), 35.0, seed);
+        let mut tracker = crate::support::adaptive(&trial);
+        trial.run(tracker.as_mut(), 300, |pilot| {
+            // From 80° on, one pilot's bound is under 1°.
+            let error_deg = pilot.fix().unwrap().direction.separation_deg(pilot.position.direction);
+            assert!(
+                pilot.number < 150 || error_deg < 4.0,
+                "{seed}, {}: {error_deg}°",
+                pilot.number
+            );
+        });
+    }
+}
+
+#[test]
 fn a_panel_is_followed_in_two_angles_by_a_table_of_scattered_directions() {
     let panel = Rough::new(&Layout::grid(4, 4, [0.5; 2]), 3.0, 5);
     for (chains, most_deg) in [(16, 1.5), (1, 6.0)] {
