@@ -72,6 +72,11 @@ impl SampleFormat {
         }
     }
 
+    /// Whether a sample has a Q as well as an I.
+    pub fn is_complex(self) -> bool {
+        self.complex
+    }
+
     /// Whether it stores integers, which clip at full scale.
     pub fn is_integer(self) -> bool {
         self.scalar.kind() != 'f'

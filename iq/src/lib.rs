@@ -19,7 +19,7 @@ mod zmtp;
 pub use error::Error;
 pub use format::SampleFormat;
 pub use limits::MAX_CHANNELS;
-pub use read::{Annotations, Description, Hints, Recording};
+pub use read::{Annotations, Description, Hints, NumpyArray, Recording};
 pub use samples::Samples;
 pub use stream::{Chunk, Realign, SampleStream, StreamError};
 pub use write::{IqWriter, Publisher, SigmfHeader, SigmfWriter};

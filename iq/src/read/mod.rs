@@ -30,5 +30,6 @@ mod zmq;
 pub use description::{Description, Hints};
 pub(crate) use names::extension;
 use notices::Notices;
+pub use npy::NumpyArray;
 pub use recording::Recording;
 pub use sigmf::Annotations;

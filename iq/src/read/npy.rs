@@ -3,6 +3,7 @@
 //! The header is parsed here because `npyz` multiplies the axes of a damaged one unchecked.
 
 use std::io::{self, Read};
+use std::sync::Arc;
 
 use tracing::warn;
 
@@ -11,13 +12,50 @@ use super::input::Input;
 use super::packets::Feed;
 use super::segments::{Listed, Segment, SegmentSource};
 use super::shape::Layout;
-use super::{Description, Hints, span::Span};
+use super::span::{Memory, Span};
+use super::{Description, Hints};
 use crate::error::Named;
 use crate::format::Scalar;
 use crate::limits::MAX_SAMPLE_INDEX;
 use crate::{Error, SampleFormat};
 
 const MAX_HEADER_BYTES: u64 = 64 << 10;
+
+/// An array in memory, described as NumPy does, for [`Recording::of_arrays`](crate::Recording::of_arrays).
+#[derive(Clone, Debug)]
+pub struct NumpyArray {
+    name: String,
+    dtype: String,
+    shape: Vec<u64>,
+    is_fortran: bool,
+    memory: Memory,
+}
+
+impl NumpyArray {
+    /// `name` is for messages, and `dtype` is a type string such as `<c8`. The `bytes` are never
+    /// copied as a whole. They are in C's order, with the last axis the fastest.
+    pub fn new(
+        name: &str,
+        dtype: &str,
+        shape: &[u64],
+        bytes: impl AsRef<[u8]> + Send + Sync + 'static,
+    ) -> Self {
+        let (name, dtype, memory) = (name.into(), dtype.into(), Memory(Arc::new(bytes)));
+        Self { name, dtype, shape: shape.into(), is_fortran: false, memory }
+    }
+
+    /// Says whether the first axis is the fastest instead.
+    #[must_use]
+    pub fn in_fortran_order(self, is_fortran: bool) -> Self {
+        Self { is_fortran, ..self }
+    }
+
+    pub(super) fn open(&self, hints: &Hints) -> Result<Input, Error> {
+        let header = (self.dtype.as_str(), self.is_fortran, self.shape.clone());
+        let data = Span::in_memory(self.memory.clone(), &self.name);
+        Array::new(header, &self.name, hints)?.with_data(data)
+    }
+}
 
 struct Array {
     description: Description,
@@ -29,15 +67,7 @@ struct Array {
 
 pub(super) fn open(mut file: Span, hints: &Hints) -> Result<Input, Error> {
     let name = file.name.clone();
-    let array = Array::read(&mut file, &name, hints)?;
-    let segment = Segment {
-        samples: array.samples_present(&name, file.len)?,
-        plane_bytes: array.plane_bytes,
-        ..Segment::default()
-    };
-    let description = Description { samples: Some(segment.samples), ..array.description };
-    let source = SegmentSource::new(Listed::new(file, vec![segment]), &description);
-    Ok(Input::new(&name, description, source))
+    Array::read(&mut file, &name, hints)?.with_data(file)
 }
 
 pub(super) fn produce(mut reader: impl Read, hints: &Hints, feed: &mut Feed) -> Result<(), Error> {
@@ -63,11 +93,17 @@ pub(super) fn produce(mut reader: impl Read, hints: &Hints, feed: &mut Feed) -> 
 
 impl Array {
     fn read(reader: &mut impl Read, name: &str, hints: &Hints) -> Result<Self, Error> {
-        let refuse = |problem: String| Error::invalid(name, problem);
         let text = header_text(reader, name)?;
-        let (dtype, is_fortran, mut axes) = parse_header(&text).ok_or_else(|| {
-            refuse("its NumPy header is damaged, or its dtype is structured".into())
-        })?;
+        let problem = "its NumPy header is damaged, or its dtype is structured";
+        Self::new(parse_header(&text).ok_or_else(|| Error::invalid(name, problem))?, name, hints)
+    }
+
+    fn new(
+        (dtype, is_fortran, mut axes): (&str, bool, Vec<u64>),
+        name: &str,
+        hints: &Hints,
+    ) -> Result<Self, Error> {
+        let refuse = |problem: String| Error::invalid(name, problem);
         let mut format = parse_dtype(dtype).ok_or_else(|| {
             refuse(format!(
                 "dtype {dtype:.20} is not a sample type; save it with astype(complex64)"
@@ -116,6 +152,18 @@ impl Array {
             samples,
             plane_bytes: is_planar.then(|| samples * format.bytes() as u64),
         })
+    }
+
+    fn with_data(self, file: Span) -> Result<Input, Error> {
+        let name = file.name.clone();
+        let segment = Segment {
+            samples: self.samples_present(&name, file.len)?,
+            plane_bytes: self.plane_bytes,
+            ..Segment::default()
+        };
+        let description = Description { samples: Some(segment.samples), ..self.description };
+        let source = SegmentSource::new(Listed::new(file, vec![segment]), &description);
+        Ok(Input::new(&name, description, source))
     }
 
     /// The samples that every channel has in `data_bytes`, with a warning if that is not as promised.

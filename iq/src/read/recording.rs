@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use tracing::warn;
 
 use super::input::{Ahead, Gap, Input};
-use super::{Annotations, Description, Hints, detect, geometry, sigmf};
+use super::{Annotations, Description, Hints, NumpyArray, detect, geometry, sigmf};
 use crate::limits::check_channels;
 use crate::{Chunk, Error, SampleStream, Samples, StreamError};
 
@@ -31,15 +31,39 @@ impl Recording {
     /// `FILE.mat:NAME` is one variable of a MAT-file.
     ///
     /// This waits for the header of a KrakenSDR, and of a pipe whose format is not given.
+    ///
+    /// # Errors
+    /// If an input cannot be opened, is damaged, does not fit the hints or the other inputs, or
+    /// leaves open what only a hint can say.
     pub fn open(inputs: &[PathBuf], hints: &Hints) -> Result<Self, Error> {
-        if let Some(channels) = hints.interleaved {
-            check_channels("--interleaved", channels as u64)?;
-        }
-        if inputs.is_empty() {
-            return Err(Error::invalid("input", "none was given"));
-        }
+        check_request(inputs.len(), hints)?;
         let mut inputs = detect::open_all(inputs, hints)?;
         sigmf::line_up(&mut inputs)?;
+        Self::of(inputs)
+    }
+
+    /// Reads arrays in memory just as their `.npy` files would be read.
+    ///
+    /// ```
+    /// use beamtrack_iq::{Hints, NumpyArray, Recording};
+    ///
+    /// let array = NumpyArray::new("silence", "<c8", &[1000, 4], vec![0; 1000 * 4 * 8]);
+    /// let recording = Recording::of_arrays(&[array], &Hints::default())?;
+    /// assert_eq!(recording.description().channels, 4);
+    /// # Ok::<_, beamtrack_iq::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a type is not that of samples, or a shape is not channels by samples or the reverse.
+    pub fn of_arrays(arrays: &[NumpyArray], hints: &Hints) -> Result<Self, Error> {
+        check_request(arrays.len(), hints)?;
+        let recording =
+            Self::of(arrays.iter().map(|array| array.open(hints)).collect::<Result<_, _>>()?)?;
+        check_channels("the arrays", recording.channels() as u64)?;
+        Ok(recording)
+    }
+
+    fn of(inputs: Vec<Input>) -> Result<Self, Error> {
         Ok(Self { description: join(&inputs)?, inputs, ended: false, failure: None })
     }
 
@@ -161,6 +185,13 @@ impl SampleStream for Recording {
             outcome => Ok(outcome?),
         }
     }
+}
+
+fn check_request(inputs: usize, hints: &Hints) -> Result<(), Error> {
+    if let Some(channels) = hints.interleaved {
+        check_channels("--interleaved", channels as u64)?;
+    }
+    if inputs == 0 { Err(Error::invalid("input", "none was given")) } else { Ok(()) }
 }
 
 fn warn_shortest(name: &str) {

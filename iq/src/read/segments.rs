@@ -167,8 +167,11 @@ impl<S: Segments> Source for SegmentSource<S> {
 struct Piece(Vec<u8>);
 
 impl Piece {
-    fn fetch(&mut self, file: &Span, offset: u64, len: usize) -> Result<&[u8], Error> {
+    fn fetch<'a>(&'a mut self, file: &'a Span, offset: u64, len: usize) -> Result<&'a [u8], Error> {
         const LINE_BYTES: usize = 64;
+        if let Some(bytes) = file.borrow(offset, len) {
+            return Ok(bytes);
+        }
         if self.0.len() < len + LINE_BYTES {
             self.0.resize(len + LINE_BYTES, 0);
         }

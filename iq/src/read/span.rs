@@ -1,4 +1,4 @@
-//! A stretch of a file: all of it, or one member of an archive.
+//! A stretch of a file: all of it, or one member of an archive. Memory can stand in for the file.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -8,10 +8,32 @@ use std::sync::Arc;
 use crate::Error;
 use crate::error::Named;
 
+/// Bytes that somebody else owns.
+#[derive(Clone)]
+pub(super) struct Memory(pub Arc<dyn AsRef<[u8]> + Send + Sync>);
+
+impl Memory {
+    fn bytes(&self) -> &[u8] {
+        (*self.0).as_ref()
+    }
+}
+
+impl std::fmt::Debug for Memory {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{} bytes", self.bytes().len())
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Store {
+    File(Arc<File>),
+    Memory(Memory),
+}
+
 /// Clones share the file but not a position in it.
 #[derive(Clone, Debug)]
 pub(super) struct Span {
-    file: Arc<File>,
+    store: Store,
     pub name: Arc<str>,
     start: u64,
     pub len: u64,
@@ -29,10 +51,26 @@ impl Span {
     pub fn whole(file: File, name: &str) -> Result<Self, Error> {
         Ok(Self {
             len: file.metadata().named(name)?.len(),
-            file: Arc::new(file),
+            store: Store::File(Arc::new(file)),
             name: name.into(),
             start: 0,
         })
+    }
+
+    pub fn in_memory(memory: Memory, name: &str) -> Self {
+        let len = memory.bytes().len() as u64;
+        Self { store: Store::Memory(memory), name: name.into(), start: 0, len }
+    }
+
+    /// `len` bytes from `offset`, if they can be had without a copy.
+    pub fn borrow(&self, offset: u64, len: usize) -> Option<&[u8]> {
+        let Store::Memory(memory) = &self.store else { return None };
+        memory
+            .bytes()
+            .get(self.start as usize..)?
+            .get(..self.len as usize)?
+            .get(offset as usize..)?
+            .get(..len)
     }
 
     /// As much of `len` bytes from `offset` as there is.
@@ -72,10 +110,15 @@ impl Read for Span {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let wanted = self.len.min(bytes.len() as u64) as usize;
         let bytes = &mut bytes[..wanted];
-        #[cfg(unix)]
-        let count = std::os::unix::fs::FileExt::read_at(&*self.file, bytes, self.start)?;
-        #[cfg(windows)]
-        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, bytes, self.start)?;
+        let count = match &self.store {
+            #[cfg(unix)]
+            Store::File(file) => std::os::unix::fs::FileExt::read_at(&**file, bytes, self.start)?,
+            #[cfg(windows)]
+            Store::File(file) => {
+                std::os::windows::fs::FileExt::seek_read(&**file, bytes, self.start)?
+            }
+            Store::Memory(_) => self.borrow(0, wanted).unwrap_or_default().read(bytes)?,
+        };
         self.start += count as u64;
         self.len -= count as u64;
         Ok(count)
