@@ -133,18 +133,17 @@ impl TrackerKind {
         }
     }
 
-    /// A new tracker of this kind, for a line.
+    /// A new tracker of this kind, for a line. If a run gives it another line, it starts anew on
+    /// that. On any other array, one of the paper's never locks.
     pub fn build(self, config: &TrackerConfig) -> Box<dyn Tracker> {
-        let assumed = self.needs_path_gain(&config.rig).then_some(Complex64::ONE);
-        let config = &TrackerConfig { path_gain: config.path_gain.or(assumed), ..*config };
         match self {
             Self::Adaptive => adaptive::build(&MODEL, &config.rig.into(), config.path_gain),
-            Self::Recursive => Supervised::boxed(config, Recursive::on_sine(config)),
-            Self::RecursiveAngle => Supervised::boxed(config, Recursive::on_angle(config)),
-            Self::LeastSquares => Supervised::boxed(config, LeastSquares::new(config)),
-            Self::CompressedSensing => Supervised::boxed(config, CompressedSensing::new(config)),
-            Self::Ieee80211ad => Supervised::boxed(config, Ieee80211ad::new(config)),
-            Self::Kalman => Supervised::boxed(config, Kalman::new(config)),
+            Self::Recursive => Supervised::boxed(self, config, Recursive::on_sine),
+            Self::RecursiveAngle => Supervised::boxed(self, config, Recursive::on_angle),
+            Self::LeastSquares => Supervised::boxed(self, config, LeastSquares::new),
+            Self::CompressedSensing => Supervised::boxed(self, config, CompressedSensing::new),
+            Self::Ieee80211ad => Supervised::boxed(self, config, Ieee80211ad::new),
+            Self::Kalman => Supervised::boxed(self, config, Kalman::new),
         }
     }
 }

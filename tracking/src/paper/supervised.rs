@@ -10,7 +10,10 @@ use crate::fit::explained_share;
 use crate::likelihood::{Match, Matcher};
 use crate::scan::{Candidate, PowerScan};
 use crate::turn::Turn;
-use crate::{Bearing, Estimate, Miss, Observation, Steering, Supervision, Tracker, TrackerConfig};
+use crate::{
+    Array, Bearing, Estimate, Miss, Observation, Steering, Supervision, Tracker, TrackerConfig,
+    TrackerKind,
+};
 
 /// Noise alone reaches this in about one direction and sweep in 10¹⁰.
 const SURE_SIGNIFICANCE: f64 = 23.0;
@@ -27,8 +30,13 @@ enum Sweep {
     Power { scan: PowerScan, last_sine: Option<f64> },
 }
 
+type Recipe<F> = (TrackerKind, TrackerConfig, fn(&TrackerConfig) -> F);
+
 /// A [`Follower`] made into a [`Tracker`].
 pub(crate) struct Supervised<F> {
+    /// What it was made from, to start anew on another rig.
+    recipe: Recipe<F>,
+    is_on_line: bool,
     config: TrackerConfig,
     follower: F,
     matcher: Matcher,
@@ -41,15 +49,28 @@ pub(crate) struct Supervised<F> {
 }
 
 impl<F: Follower> Supervised<F> {
-    pub fn boxed(config: &TrackerConfig, follower: F) -> Box<dyn Tracker> {
+    pub fn boxed(
+        kind: TrackerKind,
+        config: &TrackerConfig,
+        make: fn(&TrackerConfig) -> F,
+    ) -> Box<dyn Tracker> {
+        Box::new(Self::new((kind, *config, make)))
+    }
+
+    fn new(recipe: Recipe<F>) -> Self {
+        let (kind, told, make) = recipe;
+        let assumed = kind.needs_path_gain(&told.rig).then_some(Complex64::ONE);
+        let config = TrackerConfig { path_gain: told.path_gain.or(assumed), ..told };
         let sweep = match config.path_gain {
             Some(_) => Sweep::Coherent(CoherentSweep::new(config.rig)),
             None => Sweep::Power { scan: PowerScan::new(config.rig), last_sine: None },
         };
         let matcher = Matcher::new(config.rig);
-        Box::new(Self {
-            config: *config,
-            follower,
+        Self {
+            recipe,
+            is_on_line: true,
+            config,
+            follower: make(&config),
             matcher,
             sweep,
             sweep_probes: 0,
@@ -57,7 +78,7 @@ impl<F: Follower> Supervised<F> {
             last_probe: None,
             watch: None,
             was_locked: false,
-        })
+        }
     }
 
     /// Adds a pilot to the sweep, and gives a result that is good enough to start from.
@@ -124,6 +145,9 @@ impl<F: Follower> Tracker for Supervised<F> {
     }
 
     fn observe(&mut self, observation: &Observation) {
+        if !self.is_on_line {
+            return;
+        }
         self.turn.observe();
         let Some(watch) = &mut self.watch else {
             if let Some(found) = self.sweep(observation) {
@@ -161,6 +185,15 @@ impl<F: Follower> Tracker for Supervised<F> {
         // Clipping walls the estimate off from a source just beyond the other endfire.
         let mirrored = rig.endfires_look_alike(sine, 3.0 * std_sine);
         Estimate::Locked(Bearing { sine, std_sine: if mirrored { 1.0 } else { std_sine } })
+    }
+
+    fn use_array(&mut self, array: &Array) {
+        let ((kind, told, make), line) = (self.recipe, array.line());
+        if line != self.is_on_line.then_some(told.rig) {
+            *self =
+                Self::new((kind, TrackerConfig { rig: line.unwrap_or(told.rig), ..told }, make));
+            self.is_on_line = line.is_some();
+        }
     }
 
     fn channel(&self) -> Option<&[Complex64]> {
