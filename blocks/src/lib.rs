@@ -40,8 +40,10 @@ pub use calibration::{
 pub use detector::ShifterTiming;
 pub use messages::{Row, State};
 pub use pilot::{Pilot, Waveform};
-pub use pipeline::{Latency, Pipeline, Source, Summary, Threading};
+pub use pipeline::{Feed, Latency, Pipeline, Source, Summary, Threading};
 pub use runtime::{BlockLoad, Monitor};
 pub use sample_block::SampleBlock;
-pub use sink::{Observer, TrackColumns, TrackFormat, TrackWriter, WeightsLink};
+pub use sink::{
+    Observer, TrackColumns, TrackFormat, TrackTable, TrackValues, TrackWriter, WeightsLink,
+};
 pub use source::{Scene, Stream};

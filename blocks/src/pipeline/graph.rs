@@ -4,22 +4,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use beamtrack_iq::{IqWriter, SigmfWriter};
 use beamtrack_tracking::{Array, Direction, Tracker};
 use crossbeam_channel::Sender;
 
-use super::Pipeline;
 use super::layout::{Layout, Role, Shifters};
 use super::summary::Results;
+use super::{Feed, Pipeline};
 use crate::calibration::{Calibrator, FaultyElements, Learner, Order, Stepping, has_weak_elements};
 use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters};
 use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
 use crate::runtime::{Block, Input, Output, link};
 use crate::sample_block::Hosted;
 use crate::schedule::Schedule;
-use crate::sink::{BeamOut, Recorder, Reporter, WeightSink};
-use crate::source::{Allowance, Inputs, Settling, ShifterNews, Simulator, StreamSource};
+use crate::sink::{BeamOut, ProbeSink, Probes, Recorder, Reporter, WeightSink};
+use crate::source::{Allowance, FedSource, Inputs, Settling, ShifterNews, Simulator, StreamSource};
 use crate::tracker::TrackerBlock;
 use crate::{
     Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
@@ -53,6 +53,9 @@ pub(super) struct Graph {
     orders: Option<Input<Order>>,
     /// Known once the source has been added.
     inputs: Inputs,
+    /// The ends that the caller of a feed holds.
+    fed_source: Option<FedSource>,
+    probes: Option<Arc<Probes>>,
     monitor: Arc<Monitor>,
 }
 
@@ -82,18 +85,38 @@ impl Graph {
             faulty_elements: None,
             orders: None,
             inputs: Inputs::default(),
+            fed_source: None,
+            probes: None,
             monitor: Arc::clone(&pipeline.monitor),
         })
     }
 
-    pub fn into_threads(self) -> Threads {
-        self.layout.threads(self.blocks)
+    pub fn into_threads(self) -> anyhow::Result<Threads> {
+        ensure!(self.fed_source.is_none(), "a pipeline that is fed must be started, and not run");
+        Ok(self.layout.threads(self.blocks))
+    }
+
+    pub fn into_feed(self, results: Results) -> anyhow::Result<Feed> {
+        let source = self.fed_source.context("only a pipeline that is fed can be started")?;
+        let blocks = self.blocks.into_iter().map(|(_, block)| block).collect();
+        Ok(Feed::new((source, blocks, self.probes), results, self.monitor))
+    }
+
+    /// The way back from the weight sink to the caller of a feed.
+    pub fn loop_of_caller(&mut self) -> Option<Output<Vec<Command>>> {
+        (self.layout.shifters == Shifters::Callers).then(|| {
+            let (output, commands) = commands_link();
+            let probes = Arc::clone(self.probes.insert(Arc::default()));
+            let sink = ProbeSink { commands, orders: self.orders.take(), probes };
+            self.add(Role::Steering, sink);
+            output
+        })
     }
 
     /// The way back from the weight sink to the simulator or the detector.
     pub fn loop_of_virtual_shifters(&self) -> Option<(Output<Vec<Command>>, Schedule)> {
         matches!(self.layout.shifters, Shifters::Simulated | Shifters::Virtual).then(|| {
-            let (output, input) = link(DEPTH, || Vec::with_capacity(2 * BATCH_ENTRIES));
+            let (output, input) = commands_link();
             (output, Schedule::new(input, self.layout.commands_ahead + 2 * BATCH_ENTRIES))
         })
     }
@@ -132,8 +155,17 @@ impl Graph {
         let (rig, (output, samples)) = (self.array.rig(), self.layout.source_link());
         stream.plan_recovery(&self.pilot, rig.is_digital() && rig.chains() == self.layout.channels);
         self.inputs = stream.inputs.clone();
+        let is_fed = stream.is_fed;
         let source = StreamSource::new(stream, settling, self.allowance(), output, self.monitor());
-        self.add(Role::Source, source);
+        match (is_fed, self.shifter_timing) {
+            (false, _) => self.add(Role::Source, source),
+            (true, ShifterTiming::Settling { samples }) => {
+                self.fed_source = Some(FedSource::new(source, samples))
+            }
+            (true, ShifterTiming::Exact { .. }) => {
+                self.fed_source = Some(FedSource::new(source, 0))
+            }
+        }
         samples
     }
 
@@ -177,8 +209,9 @@ impl Graph {
             anyhow::bail!("only the elements behind real shifters can be measured");
         };
         let orders;
-        (orders, self.orders) =
-            (self.layout.shifters == Shifters::Real).then(|| link(DEPTH, Order::default)).unzip();
+        (orders, self.orders) = matches!(self.layout.shifters, Shifters::Real | Shifters::Callers)
+            .then(|| link(DEPTH, Order::default))
+            .unzip();
         let faulty = Arc::clone(self.faulty_elements.insert(FaultyElements::default()));
         Ok(Stepping { settle_samples, orders, faulty })
     }
@@ -318,4 +351,8 @@ impl Graph {
     fn monitor(&self) -> Arc<Monitor> {
         Arc::clone(&self.monitor)
     }
+}
+
+fn commands_link() -> (Output<Vec<Command>>, Input<Vec<Command>>) {
+    link(DEPTH, || Vec::with_capacity(2 * BATCH_ENTRIES))
 }

@@ -6,7 +6,7 @@ use anyhow::ensure;
 use super::{Pipeline, Source, Threading};
 use crate::messages::SampleBatch;
 use crate::runtime::{Block, Input, MOST_THREADS, Output, link};
-use crate::{ShifterTiming, Waveform};
+use crate::{ShifterTiming, Stream, Waveform};
 
 /// Large enough to make reads and wake-ups rare, and small enough to stay in the cache.
 const BATCH_BYTES: usize = 1 << 20;
@@ -24,6 +24,8 @@ pub(super) enum Shifters {
     Virtual,
     /// The weight sink drives them, and the source marks when they have settled.
     Real,
+    /// The caller of a feed sets them, and says what they held.
+    Callers,
     /// The recording says what they held.
     Recorded,
 }
@@ -83,7 +85,11 @@ impl Layout {
                             channels == rig.chains(),
                             "{channels} channels are neither the rig's elements nor its chains"
                         );
-                        if stream.is_live { Shifters::Real } else { Shifters::Recorded }
+                        match stream {
+                            Stream { is_fed: true, .. } => Shifters::Callers,
+                            Stream { is_live: true, .. } => Shifters::Real,
+                            _ => Shifters::Recorded,
+                        }
                     }
                 };
                 (shifters, stream.channels(), stream.is_live, stream.waits)
@@ -91,7 +97,10 @@ impl Layout {
         };
         let delay_pilots = match pipeline.shifter_timing {
             ShifterTiming::Exact { delay_pilots } => {
-                ensure!(shifters != Shifters::Real, "real shifters need a time to settle");
+                ensure!(
+                    !matches!(shifters, Shifters::Real | Shifters::Callers),
+                    "real shifters need a time to settle"
+                );
                 delay_pilots as usize
             }
             ShifterTiming::Settling { .. } => {

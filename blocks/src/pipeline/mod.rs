@@ -1,5 +1,6 @@
 //! A run, described and then started.
 
+mod feed;
 mod graph;
 mod layout;
 mod summary;
@@ -14,6 +15,7 @@ use crate::{
     Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
     WeightsLink,
 };
+pub use feed::Feed;
 pub use summary::{Latency, Summary};
 
 /// Where the samples come from.
@@ -45,9 +47,10 @@ pub enum Threading {
 pub struct Pipeline {
     /// The samples.
     pub source: Source,
-    /// The elements and chains that track.
+    /// The elements and chains that track. The trackers are told of it when the run starts.
     pub rig: Rig,
-    /// The array that carries data, of which `rig` is the first elements or all.
+    /// The array that carries data, of which `rig` is the first elements or all. Left as it
+    /// was made, it follows a changed `rig` that is not its first elements.
     pub data_rig: Rig,
     /// Where the elements of `rig` are, if not on its line. `rig` must have its elements and chains.
     pub array: Option<Array>,
@@ -88,6 +91,8 @@ pub struct Pipeline {
     pub batch_samples: Option<usize>,
     /// Shows the run's progress, and stops it.
     pub monitor: Arc<Monitor>,
+    /// What `data_rig` was at first.
+    first_rig: Rig,
 }
 
 impl Pipeline {
@@ -116,6 +121,7 @@ impl Pipeline {
             threading: Threading::Auto,
             batch_samples: None,
             monitor: Arc::default(),
+            first_rig: rig,
         }
     }
 
@@ -127,14 +133,18 @@ impl Pipeline {
     /// The array that tracks, and the one that carries data.
     fn arrays(&self) -> anyhow::Result<(Array, Array)> {
         let array = self.array.clone().unwrap_or_else(|| self.rig.into());
+        let is_part = self.rig.elements() < self.data_rig.elements()
+            && self.rig.spacing_wavelengths() == self.data_rig.spacing_wavelengths();
+        let follows = self.data_rig == self.first_rig && self.data_array.is_none() && !is_part;
+        let data_rig = if follows { self.rig } else { self.data_rig };
         let data_array = match &self.data_array {
             Some(data_array) => data_array.clone(),
-            None if self.data_rig == self.rig => array.clone(),
-            None => self.data_rig.into(),
+            None if data_rig == self.rig => array.clone(),
+            None => data_rig.into(),
         };
         anyhow::ensure!(
-            array.rig() == self.rig && data_array.rig() == self.data_rig,
-            "the pipeline's rig is not that of its array"
+            array.rig() == self.rig && data_array.rig() == data_rig,
+            "the pipeline's rig is not that of its array; change both"
         );
         Ok((array, data_array))
     }
@@ -142,15 +152,30 @@ impl Pipeline {
     /// Runs until the source ends, a block fails, or the monitor is told to stop.
     ///
     /// Every output is finished however it ends, and the summary covers what was done until then.
+    /// The result is the first failure: fields that contradict each other, or an error or panic of
+    /// the source, a block or an output.
     pub fn run(self) -> (Summary, anyhow::Result<()>) {
         let (monitor, results) = (Arc::clone(&self.monitor), summary::Results::default());
         let outcome = wiring::connect(self, &results)
+            .and_then(graph::Graph::into_threads)
             .and_then(|groups| crate::runtime::run(groups, &monitor));
         (Summary::new(&results, &monitor), outcome)
     }
 
+    /// Starts a pipeline whose source is [`Stream::fed`].
+    ///
+    /// # Errors
+    /// If it has another source, or fields that contradict each other.
+    pub fn start(self) -> anyhow::Result<Feed> {
+        let results = summary::Results::default();
+        wiring::connect(self, &results)?.into_feed(results)
+    }
+
     /// Only records a simulated source, with nothing to steer it. As there is no lock to wait for,
     /// the transmitters stand still for `lead_in_slots`.
+    ///
+    /// # Errors
+    /// If the source is not simulated, or the recording is missing or cannot be written.
     pub fn generate(self, lead_in_slots: u64) -> anyhow::Result<()> {
         let monitor = Arc::clone(&self.monitor);
         crate::runtime::run(wiring::connect_generator(self, lead_in_slots)?, &monitor)

@@ -13,7 +13,7 @@ use super::graph::{Graph, Threads};
 use super::summary::Results;
 use super::{Pipeline, Source};
 
-pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<Threads> {
+pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<Graph> {
     let mut graph = Graph::of(&pipeline)?;
     let Pipeline { source, recording, sample_blocks, calibration, trackers, .. } = pipeline;
     let Pipeline { survey, weights, observers, beam_out, .. } = pipeline;
@@ -36,12 +36,13 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<T
     let (events, samples) = graph.detector(samples, schedule, beam_out.is_some());
     let events = graph.learner(events, survey)?;
     let reports = graph.tracker(events, trackers);
+    let commands = commands.or_else(|| graph.loop_of_caller());
     let reports = graph.weights(reports, weights, (commands, news), results)?;
     let reports = graph.track(reports, observers, results, beam_out.is_some());
     if let Some((writer, inputs)) = beam_out.zip(samples.zip(reports)) {
         graph.beam_out(inputs, writer);
     }
-    Ok(graph.into_threads())
+    Ok(graph)
 }
 
 pub(super) fn connect_generator(pipeline: Pipeline, lead_in_slots: u64) -> anyhow::Result<Threads> {

@@ -129,7 +129,7 @@ impl Monitor {
         }
     }
 
-    fn gauges(&self) -> &[Gauge] {
+    pub(super) fn gauges(&self) -> &[Gauge] {
         self.blocks.get().map_or(&[], |(_, gauges)| gauges)
     }
 

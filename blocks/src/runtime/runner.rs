@@ -1,7 +1,8 @@
-//! Runs groups of blocks, a thread for each group, until all are done.
+//! Runs groups of blocks, a thread for each group, until all are done; or all of them in steps, on
+//! the caller's thread.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -20,13 +21,14 @@ const POLL: Duration = Duration::from_millis(100);
 /// A block that ends, fails or panics is finished and dropped. That closes its ports, so the end
 /// spreads both ways and every output is completed.
 pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow::Result<()> {
-    let mut gauges = monitor.start(groups.iter().flatten().map(|block| block.name())).iter();
-    let run = Run { monitor, threads: OnceLock::new(), failure: OnceLock::new() };
+    let mut places = 0..monitor.start(groups.iter().flatten().map(|block| block.name())).len();
+    let run = Run::new(monitor);
     thread::scope(|scope| {
         let mut threads = Vec::new();
         for (index, group) in groups.into_iter().enumerate() {
             let name = group.iter().map(|block| block.name()).collect::<Vec<_>>().join("+");
-            let blocks = group.into_iter().zip(gauges.by_ref()).collect();
+            tracing::debug!("thread {index} runs {name}");
+            let blocks = group.into_iter().zip(places.by_ref()).collect();
             // A caller that takes the logs of its own thread gets those of the blocks too.
             let (run, logs) = (&run, dispatcher::get_default(Dispatch::clone));
             let work = move || dispatcher::with_default(&logs, || run.work(index, blocks));
@@ -41,30 +43,69 @@ pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow
     run.failure.into_inner().map_or(Ok(()), Err)
 }
 
+/// Each with the place of its gauge.
+type Blocks = Vec<(Box<dyn Block>, usize)>;
+
+/// Runs blocks on the caller's thread, behind a source that the caller keeps.
+pub(crate) struct Stepper {
+    blocks: Blocks,
+    monitor: Arc<Monitor>,
+    failure: Option<anyhow::Error>,
+}
+
+impl Stepper {
+    pub fn new(
+        source_name: &'static str,
+        blocks: Vec<Box<dyn Block>>,
+        monitor: Arc<Monitor>,
+    ) -> Self {
+        monitor.start([source_name].into_iter().chain(blocks.iter().map(|block| block.name())));
+        Self { blocks: blocks.into_iter().zip(1..).collect(), monitor, failure: None }
+    }
+
+    /// Gives the source one turn, and then the blocks as many as they have work for.
+    pub fn step(&mut self, source: &mut dyn Block) -> Work {
+        let run = Run::new(&self.monitor);
+        let work = run.step(source, &self.monitor.gauges()[0], &mut Instant::now());
+        self.failure = self.failure.take().or(run.failure.into_inner());
+        self.catch_up();
+        work
+    }
+
+    /// Lets the blocks work until all are idle. Once the source has been dropped, they end.
+    pub fn catch_up(&mut self) {
+        let (run, mut clock) = (Run::new(&self.monitor), Instant::now());
+        while !run.round(&mut self.blocks, &mut clock, || {}) {}
+        self.failure = self.failure.take().or(run.failure.into_inner());
+    }
+
+    /// Gives the first failure. The source must have been dropped.
+    pub fn finish(&mut self) -> anyhow::Result<()> {
+        self.catch_up();
+        self.monitor.end();
+        self.failure.take().map_or(Ok(()), Err)
+    }
+}
+
 struct Run<'a> {
     monitor: &'a Monitor,
     threads: OnceLock<Vec<Thread>>,
     failure: OnceLock<anyhow::Error>,
 }
 
-impl Run<'_> {
-    fn work(&self, index: usize, mut blocks: Vec<(Box<dyn Block>, &Gauge)>) {
+impl<'a> Run<'a> {
+    fn new(monitor: &'a Monitor) -> Self {
+        Self { monitor, threads: OnceLock::new(), failure: OnceLock::new() }
+    }
+
+    fn work(&self, index: usize, mut blocks: Blocks) {
         wake::register_thread(index);
         let threads = self.threads.wait();
         let wake_others =
             || wake::take_due().filter_map(|due| threads.get(due)).for_each(Thread::unpark);
         let mut clock = Instant::now();
         while !blocks.is_empty() {
-            let mut is_idle = true;
-            blocks.retain_mut(|(block, gauge)| {
-                let work = self.step(block.as_mut(), gauge, &mut clock);
-                is_idle &= work == Work::Idle;
-                if work == Work::Done {
-                    self.guard(block.name(), || block.finish());
-                }
-                wake_others();
-                work != Work::Done
-            });
+            let is_idle = self.round(&mut blocks, &mut clock, wake_others);
             // Dropping a block closes its ports, which is news too.
             wake_others();
             if is_idle {
@@ -72,6 +113,21 @@ impl Run<'_> {
                 clock = Instant::now();
             }
         }
+    }
+
+    /// Gives each block a turn, and says whether all were idle.
+    fn round(&self, blocks: &mut Blocks, clock: &mut Instant, after_each: impl Fn()) -> bool {
+        let mut is_idle = true;
+        blocks.retain_mut(|(block, place)| {
+            let work = self.step(block.as_mut(), &self.monitor.gauges()[*place], clock);
+            is_idle &= work == Work::Idle;
+            if work == Work::Done {
+                self.guard(block.name(), || block.finish());
+            }
+            after_each();
+            work != Work::Done
+        });
+        is_idle
     }
 
     fn step(&self, block: &mut dyn Block, gauge: &Gauge, clock: &mut Instant) -> Work {

@@ -2,9 +2,11 @@
 
 mod beam_out;
 mod columns;
+mod probes;
 mod recorder;
 mod reporter;
 mod shifter_thread;
+mod table;
 mod text;
 mod track;
 mod weights;
@@ -12,9 +14,11 @@ mod weights_link;
 
 pub(crate) use beam_out::BeamOut;
 pub use columns::TrackColumns;
+pub(crate) use probes::{ProbeSink, Probes};
 pub(crate) use recorder::Recorder;
 pub use reporter::Observer;
 pub(crate) use reporter::{Reporter, Tally};
+pub use table::{TrackTable, TrackValues};
 pub use track::{TrackFormat, TrackWriter};
 pub(crate) use weights::{Latencies, WeightSink};
 pub use weights_link::WeightsLink;

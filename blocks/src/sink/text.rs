@@ -1,5 +1,7 @@
 //! Numbers as text, without allocating and several times faster than `write!`.
 
+const PHASE_DECIMALS: u32 = 4;
+
 pub(super) fn push_integer(text: &mut Vec<u8>, value: u64) {
     text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
@@ -21,7 +23,23 @@ pub(super) fn push_fixed(text: &mut Vec<u8>, value: f64, decimals: u32) {
 
 /// A phase in [0, 360) that stays so when rounded.
 pub(super) fn push_phase(text: &mut Vec<u8>, phase_deg: f64) {
-    push_fixed(text, if phase_deg < 359.999_95 { phase_deg } else { 0.0 }, 4);
+    push_fixed(text, short_of_a_turn(phase_deg), PHASE_DECIMALS);
+}
+
+fn short_of_a_turn(phase_deg: f64) -> f64 {
+    if phase_deg < 359.999_95 { phase_deg } else { 0.0 }
+}
+
+/// The number that [`push_fixed`] writes.
+pub(super) fn fixed(value: f64, decimals: u32) -> f64 {
+    let (unit, whole) = (10_u64.pow(decimals) as f64, value.abs() as i64 as f64);
+    let fraction = ((value.abs() - whole) * unit + 0.5) as i64 as f64;
+    ((whole * unit + fraction) / unit).copysign(value) + 0.0
+}
+
+/// The number that [`push_phase`] writes.
+pub(super) fn phase(phase_deg: f64) -> f64 {
+    fixed(short_of_a_turn(phase_deg), PHASE_DECIMALS)
 }
 
 #[cfg(test)]
@@ -47,6 +65,11 @@ mod tests {
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn the_number_is_the_one_that_the_text_reads_as(value in -1e6_f64..1e6, decimals in 1..10_u32) {
+            prop_assert_eq!(fixed(value, decimals).parse(), Ok(super::fixed(value, decimals)));
+        }
 
         #[test]
         fn it_agrees_with_the_standard_library(value in 1.0_f64..1e6, decimals in 1..7_u32) {

@@ -1,5 +1,6 @@
 //! Where samples come from.
 
+mod fed;
 mod noise;
 mod recorded_marks;
 mod renderer;
@@ -10,6 +11,7 @@ mod stream;
 
 use std::time::{Duration, Instant};
 
+pub(crate) use fed::FedSource;
 pub(crate) use recorded_marks::RecordedMarks;
 pub use scene::Scene;
 pub(crate) use settling::{Settling, ShifterNews};

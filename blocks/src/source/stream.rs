@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{anyhow, ensure};
-use beamtrack_iq::{Chunk, Recording, SampleStream, Samples};
+use beamtrack_iq::{Chunk, Recording, SampleStream, Samples, StreamError};
 
 use super::{Allowance, RecordedMarks, Settling};
 use crate::Pilot;
 use crate::calibration::{Realigner, Recovery};
-use crate::messages::SampleBatch;
-use crate::runtime::{Block, Monitor, Output, Work};
+use crate::messages::{Mark, SampleBatch};
+use crate::runtime::{Block, Monitor, Output, Work, ready};
 
 /// Sample indices stay exact in the `f64` that the detector's timing uses.
 const MAX_POSITION: i64 = 1 << 48;
@@ -37,6 +37,8 @@ pub struct Stream {
     selection: Option<Vec<usize>>,
     marks: Option<RecordedMarks>,
     pub(crate) is_live: bool,
+    /// Whether the caller brings the samples.
+    pub(crate) is_fed: bool,
     pub(crate) inputs: Inputs,
     is_inverted: bool,
     /// Whether ±1 is the most that a sample can hold, and nobody else watches for that.
@@ -55,11 +57,24 @@ impl Stream {
             selection: None,
             marks: None,
             is_live,
+            is_fed: false,
             inputs: Inputs::default(),
             is_inverted: false,
             can_clip: false,
             waits: is_live,
         }
+    }
+
+    /// Samples that the caller will bring, piece by piece, to the [`Feed`](crate::Feed) that
+    /// [`Pipeline::start`](crate::Pipeline::start) gives.
+    pub fn fed(channels: usize) -> Self {
+        Self { is_fed: true, ..Self::new(NoReader { channels }, false) }
+    }
+
+    /// The same, where the run uses these channels of each piece, in this order.
+    pub fn fed_from(channels: Vec<usize>) -> Self {
+        let offered = channels.iter().max().map_or(0, |last| last + 1);
+        Self { selection: Some(channels), ..Self::fed(offered) }
     }
 
     /// Says whether its channels come from several devices, which can fall out of step. A channel
@@ -138,13 +153,30 @@ impl Stream {
     }
 }
 
+/// A fed stream has no samples of its own.
+struct NoReader {
+    channels: usize,
+}
+
+impl SampleStream for NoReader {
+    fn channels(&self) -> usize {
+        self.channels
+    }
+
+    fn read(&mut self, _: &mut Samples) -> Result<Chunk, StreamError> {
+        Ok(Chunk::End)
+    }
+}
+
 /// Reads a [`Stream`], numbers its samples and marks them.
 pub(crate) struct StreamSource {
     stream: Stream,
     settling: Option<Settling>,
     /// Takes all the reader's channels, before a selection or when the pipeline is full.
     spare: Samples,
-    position: i64,
+    /// What the caller has said of samples that are still to come, in their order.
+    pub(super) told: Vec<Mark>,
+    pub(super) position: i64,
     position_is_exact: bool,
     batches: u64,
     has_fallen_behind: bool,
@@ -168,6 +200,7 @@ impl StreamSource {
             stream,
             settling,
             spare,
+            told: Vec::new(),
             position: 0,
             position_is_exact: true,
             batches: 0,
@@ -175,6 +208,54 @@ impl StreamSource {
             allowance,
             output,
             monitor,
+        }
+    }
+
+    pub(super) fn offered_channels(&self) -> usize {
+        self.spare.channels()
+    }
+
+    /// Refuses a piece that does not have the stream's channels.
+    pub(super) fn prepare_for(&mut self, piece: &dyn SampleStream) -> anyhow::Result<()> {
+        let (offered, wanted) = (piece.channels(), self.stream.channels());
+        let Some(selection) = &self.stream.selection else {
+            ensure!(
+                offered == wanted,
+                "the piece has {offered} channel(s), and the stream {wanted}"
+            );
+            return Ok(());
+        };
+        if let Some(missing) = selection.iter().find(|&&channel| channel >= offered) {
+            anyhow::bail!(
+                "the piece has {offered} channel(s), and the stream uses number {missing}"
+            );
+        }
+        if self.spare.channels() != offered {
+            self.spare = Samples::new(offered, self.spare.capacity());
+        }
+        Ok(())
+    }
+
+    /// Works on `piece` in place of the stream's own reader. It is idle at the piece's end.
+    pub(super) fn take(&mut self, piece: &mut dyn SampleStream) -> anyhow::Result<Work> {
+        if self.is_over() {
+            return Ok(Work::Done);
+        }
+        // The blocks have caught up, so a pipeline without room is stuck.
+        ready!(self.output.batch().map_err(|_| Work::Done));
+        let chunk = self.read(Some(piece))?;
+        self.pass_on(chunk).map(|()| if chunk == Chunk::End { Work::Idle } else { Work::Progress })
+    }
+
+    fn is_over(&self) -> bool {
+        self.position >= self.allowance.end || self.monitor.is_stopping()
+    }
+
+    fn pass_on(&mut self, chunk: Chunk) -> anyhow::Result<()> {
+        match chunk {
+            Chunk::Samples => self.deliver(),
+            Chunk::Gap { samples, exact } => self.skip(samples, exact),
+            Chunk::Idle | Chunk::End => Ok(()),
         }
     }
 
@@ -198,8 +279,12 @@ impl StreamSource {
     }
 
     /// Reads into the output's batch, or into the spare buffer alone where there is none.
-    fn read(&mut self) -> anyhow::Result<Chunk> {
+    fn read(&mut self, piece: Option<&mut dyn SampleStream>) -> anyhow::Result<Chunk> {
         let Stream { reader, selection, .. } = &mut self.stream;
+        let reader = match piece {
+            Some(piece) => piece,
+            None => reader.as_mut(),
+        };
         let chunk = match (self.output.batch(), selection) {
             (Ok(batch), None) => reader.read(&mut batch.samples),
             (Ok(batch), Some(selection)) => reader.read(&mut self.spare).inspect(|_| {
@@ -240,6 +325,8 @@ impl StreamSource {
         if let Some(settling) = &mut self.settling {
             settling.mark(batch.first..self.position, batch.left_source, &mut batch.marks);
         }
+        let due = self.told.partition_point(|mark| mark.sample < self.position);
+        batch.marks.extend(self.told.drain(..due));
         // Clipping lasts, so a sample of the batches shows it.
         if self.stream.can_clip && (self.batches < 4 || self.batches.is_multiple_of(128)) {
             self.stream.can_clip = !warn_of_clipping(&batch.samples, &self.stream.inputs);
@@ -261,7 +348,7 @@ impl Block for StreamSource {
     }
 
     fn work(&mut self) -> anyhow::Result<Work> {
-        if self.position >= self.allowance.end || self.monitor.is_stopping() {
+        if self.is_over() {
             return Ok(Work::Done);
         }
         // The time that real shifters have had to settle is judged from prompt reads.
@@ -277,13 +364,8 @@ impl Block for StreamSource {
         {
             realigner.serve(devices, self.position);
         }
-        match self.read()? {
-            Chunk::Samples => self.deliver()?,
-            Chunk::Gap { samples, exact } => self.skip(samples, exact)?,
-            Chunk::Idle => {}
-            Chunk::End => return Ok(Work::Done),
-        }
-        Ok(Work::Progress)
+        let chunk = self.read(None)?;
+        self.pass_on(chunk).map(|()| if chunk == Chunk::End { Work::Done } else { Work::Progress })
     }
 }
 
