@@ -3,7 +3,9 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
+use clap::{
+    ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint,
+};
 
 use crate::files::flowgraph;
 use crate::options::commands::{Beacon, Generate, Live, Replay, Simulate, lenient};
@@ -31,6 +33,12 @@ Angles are degrees from ahead, positive to the left. On a line, that is toward e
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Say more of what is going on. Without -v or -q, RUST_LOG decides
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = None, display_order = 1000)]
+    verbose: u8,
+    /// Say only warnings and errors; twice, only errors
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = None, display_order = 1000)]
+    quiet: u8,
 }
 
 #[derive(Subcommand)]
@@ -122,7 +130,7 @@ struct Run {
 fn definition() -> clap::Command {
     let print_flowgraph = clap::Arg::new(flowgraph::PRINT_FLAG)
         .long(flowgraph::PRINT_FLAG)
-        .action(clap::ArgAction::SetTrue)
+        .action(ArgAction::SetTrue)
         .help("Print these options as a flowgraph, and exit")
         .help_heading(None);
     Cli::command().mut_subcommands(|command| {
@@ -140,9 +148,8 @@ fn definition() -> clap::Command {
 ///
 /// This is for a program's `main`, and for one call: it prints, and takes over logging and Ctrl-C.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    console::start_logging();
     let matches = definition().try_get_matches_from(arguments).map_err(anyhow::Error::new);
-    let Err(error) = matches.and_then(|matches| dispatch(&matches, None)) else { return 0 };
+    let Err(error) = matches.and_then(|matches| dispatch(&matches, None, 0)) else { return 0 };
     if let Some(error) = error.downcast_ref::<clap::Error>() {
         // As with data, a reader that has had enough is no failure.
         let _ = error.print();
@@ -152,9 +159,19 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     if error.is::<UsageError>() { 2 } else { 1 }
 }
 
-/// `flowgraph_file` is where `matches` came from, if not the command line.
-fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Result<()> {
-    let (definition, command) = (definition(), Cli::from_arg_matches(matches)?.command);
+/// `flowgraph_file` is where `matches` came from, if not the command line, and `verbosity` is that
+/// of the command line that named it.
+fn dispatch(
+    matches: &ArgMatches,
+    flowgraph_file: Option<&Path>,
+    verbosity: i32,
+) -> anyhow::Result<()> {
+    let (definition, Cli { command, verbose, quiet }) =
+        (definition(), Cli::from_arg_matches(matches)?);
+    let verbosity = verbosity + i32::from(verbose) - i32::from(quiet);
+    if !matches!(command, Command::Run(_)) {
+        console::start_logging(verbosity);
+    }
     if let Some(text) = flowgraph::printed_if_asked(&definition, matches) {
         // The other sources cannot be checked without opening them.
         if let Command::Simulate(simulate) = command {
@@ -174,7 +191,7 @@ fn dispatch(matches: &ArgMatches, flowgraph_file: Option<&Path>) -> anyhow::Resu
         Command::Replay(options) => commands::track::run(Settings::recording(options, &request)?),
         Command::Live(options) => commands::track::run(Settings::radio(options, &request)?),
         Command::Run(Run { file, set, flags }) => {
-            dispatch(&flowgraph::read(&definition, &file, set, flags)?, Some(&file))
+            dispatch(&flowgraph::read(&definition, &file, set, flags)?, Some(&file), verbosity)
         }
         Command::Experiment(options) => experiment::run(options),
         Command::Beacon(options) => {

@@ -13,6 +13,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
 use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::{ParseError, Targets};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 /// A run shorter than this shows no progress bar.
@@ -22,6 +23,7 @@ const KEPT_MESSAGE_LETTERS: usize = 600;
 
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 static INTERRUPTED: OnceLock<()> = OnceLock::new();
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
 static HAS_FAILED: AtomicBool = AtomicBool::new(false);
 static RECENT: Mutex<VecDeque<Message>> = Mutex::new(VecDeque::new());
 
@@ -34,24 +36,65 @@ pub struct Message {
     count: u64,
 }
 
-pub fn start_logging() {
+/// Prints the logs that `RUST_LOG` asks for, or else notes and warnings. Each step of `verbosity`
+/// is a level more or less than that default, and wins over `RUST_LOG`.
+pub fn start_logging(verbosity: i32) {
+    let asked = std::env::var("RUST_LOG").unwrap_or_default();
+    let filter = log_filter(&asked, verbosity);
+    let shown = filter.as_ref().map_or_else(|_| at_level(Level::INFO), Targets::clone);
+    IS_QUIET.store(verbosity < 0, Ordering::Relaxed);
     // Only a second call could fail.
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Messages));
+    let _ = tracing::subscriber::set_global_default(
+        tracing_subscriber::registry().with(Messages(shown)),
+    );
+    if let Err(error) = filter {
+        tracing::warn!("RUST_LOG={asked} is ignored: {error}");
+    }
 }
 
-struct Messages;
+fn log_filter(asked: &str, verbosity: i32) -> Result<Targets, ParseError> {
+    let asked: Vec<_> = asked.split(',').map(str::trim).filter(|part| !part.is_empty()).collect();
+    Ok(match verbosity {
+        ..=-2 => at_level(Level::ERROR),
+        -1 => at_level(Level::WARN),
+        0 if asked.is_empty() => at_level(Level::INFO),
+        0 => match asked.join(",").parse::<Targets>()? {
+            asked if asked.default_level().is_some() => asked,
+            // What is meant for another program must not silence our warnings.
+            asked => at_level(Level::INFO).with_targets(asked),
+        },
+        1 => at_level(Level::DEBUG),
+        2.. => at_level(Level::TRACE),
+    })
+}
+
+fn at_level(level: Level) -> Targets {
+    Targets::new().with_target("beamtrack", level)
+}
+
+/// Prints these logs. The page gets the notes and warnings all the same.
+struct Messages(Targets);
 
 impl<S: Subscriber> Layer<S> for Messages {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let metadata = event.metadata();
-        if *metadata.level() > Level::INFO || !metadata.target().starts_with("beamtrack") {
+        let (level, target) = (*event.metadata().level(), event.metadata().target());
+        let (is_shown, is_kept) = (self.0.would_enable(target, &level), level <= Level::INFO);
+        if !(is_shown || is_kept) || !target.starts_with("beamtrack") {
             return;
         }
-        let label = if *metadata.level() == Level::INFO { "note" } else { "warning" };
+        let label = match level {
+            Level::ERROR | Level::WARN => "warning",
+            Level::INFO => "note",
+            _ => "debug",
+        };
         event.record(&mut |_: &Field, message: &dyn Debug| {
             let text = format!("{message:?}");
-            keep(&mut RECENT.lock().unwrap_or_else(PoisonError::into_inner), label, &text);
-            say(&format!("{label}: {text}"));
+            if is_kept {
+                keep(&mut RECENT.lock().unwrap_or_else(PoisonError::into_inner), label, &text);
+            }
+            if is_shown {
+                say(&format!("{label}: {text}"));
+            }
         });
     }
 }
@@ -73,6 +116,13 @@ pub fn recent_messages() -> Vec<Message> {
 pub fn say_failure(error: &anyhow::Error) {
     if !HAS_FAILED.swap(true, Ordering::Relaxed) {
         say(&format!("error: {error:#}"));
+    }
+}
+
+/// Says how the work goes, unless asked to be quiet.
+pub fn report(text: &str) {
+    if !IS_QUIET.load(Ordering::Relaxed) {
+        say(text);
     }
 }
 
@@ -146,7 +196,7 @@ pub fn with_progress<T>(
                     .recv_timeout(time)
                     .is_err_and(|error| error == std::sync::mpsc::RecvTimeoutError::Timeout)
             };
-            if keeps_running(QUIET_TIME) {
+            if keeps_running(QUIET_TIME) && !IS_QUIET.load(Ordering::Relaxed) {
                 ProgressStyle::with_template(template)
                     .into_iter()
                     .for_each(|style| BAR.set_style(style));

@@ -37,7 +37,7 @@ pub fn run(
         }
         _ => format!("a burst of {} samples every {} at", pilot.length(), pilot.period),
     };
-    console::say(&format!(
+    console::report(&format!(
         "sending {what} {} MHz, at {} samples a second; Ctrl-C ends it",
         settings.frequency_hz / 1e6,
         transmitter.rate_hz()
@@ -59,7 +59,7 @@ pub fn run(
         }
     }
     transmitter.finish()?;
-    console::say(&format!("sent {} pilots", sent / period));
+    console::report(&format!("sent {} pilots", sent / period));
     Ok(())
 }
 

@@ -43,7 +43,7 @@ pub fn run(options: Generate, request: &Request) -> anyhow::Result<()> {
     let lead_in_slots = (LEAD_IN_SWEEPS * setup.channels * setup.beams) as u64;
     console::with_progress(&monitor, setup.total_samples(), || pipeline.generate(lead_in_slots))?;
     let [meta, _] = SigmfWriter::paths(&output);
-    console::say(&format!(
+    console::report(&format!(
         "wrote {}: {} channels of {} samples",
         meta.display(),
         setup.channels,

@@ -11,7 +11,7 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     run.start_outputs()?;
     let mut outcome = console::with_progress(&monitor, total_samples, || run.run());
     if outcome.summary().pilots > 0 {
-        console::say(&outcome.to_string());
+        console::report(&outcome.to_string());
     }
     let (page, locked) = (outcome.take_page(), outcome.check_lock());
     let ending = outcome.into_result().and(locked);

@@ -21,8 +21,9 @@ pub const PRINT_FLAG: &str = "print-flowgraph";
 const SECTIONS: [&str; 8] =
     ["source", "scene", "radio", "array", "detector", "tracking", "output", "runtime"];
 
-/// One key of a file or of `--set`.
-struct Entry {
+/// One key of a file or of `--set`, or an option that a program gives by its name.
+#[derive(Clone, Debug)]
+pub struct Entry {
     key: String,
     values: Vec<String>,
     /// Where it was given, for messages.
@@ -90,21 +91,38 @@ pub fn read(
         let culprit = entries
             .iter()
             .find(|entry| flag.split(' ').next() == Some(&format!("--{}", entry.key)));
-        let message = error.to_string();
-        let message = message
-            .split("\n\nUsage")
-            .next()
-            .unwrap_or("")
-            .split("\n\nFor more")
-            .next()
-            .unwrap_or("");
         let place = culprit.map_or_else(|| path.display().to_string(), |entry| entry.place.clone());
-        if error.use_stderr() {
-            usage!("{place}: {}", message.trim_start_matches("error: ").trim())
-        } else {
-            error.into()
-        }
+        if error.use_stderr() { usage!("{place}: {}", problem_of(&error)) } else { error.into() }
     })
+}
+
+/// The options that a program gives `command` by their names, as if they were its flags.
+pub fn parse(
+    command: &Command,
+    entries: &[Entry],
+    files: &[PathBuf],
+) -> anyhow::Result<ArgMatches> {
+    let mut arguments = vec![command.get_name().into()];
+    for entry in entries {
+        match options_of(command).find(|arg| arg.get_long() == Some(&entry.key)) {
+            Some(arg) => arguments.extend(entry.arguments(arg)?),
+            // The parser then refuses it, in the command line's words.
+            None => arguments.push(format!("--{}=", entry.key).into()),
+        }
+    }
+    arguments.push("--".into());
+    arguments.extend(files.iter().map(OsString::from));
+    command
+        .clone()
+        .try_get_matches_from(arguments)
+        .map_err(|error| usage!("{}", problem_of(&error)))
+}
+
+/// The parser's message, without its advice on the command line.
+fn problem_of(error: &clap::Error) -> String {
+    let message = error.to_string();
+    let end = ["\n\nUsage", "\n\nFor more"].iter().filter_map(|advice| message.find(advice)).min();
+    message[..end.unwrap_or(message.len())].trim_start_matches("error: ").trim().into()
 }
 
 /// Moves every `--set` from among the flags to the changes.
@@ -242,6 +260,15 @@ fn is_path(arg: &Arg, value: &str) -> bool {
 }
 
 impl Entry {
+    pub fn named(name: &str, values: Vec<String>) -> Self {
+        let key = canonical(name);
+        Self { place: format!("--{key}"), key, values, folder: PathBuf::new() }
+    }
+
+    pub fn key(&self) -> &str {
+        &self.key
+    }
+
     fn arg<'a>(&self, command: &'a Command) -> anyhow::Result<&'a Arg> {
         let Self { key, place, .. } = self;
         options_of(command).find(|arg| key_of(arg) == key).ok_or_else(|| {

@@ -8,6 +8,7 @@ use super::{
     ArrayOptions, ChannelOptions, DetectorOptions, FileOptions, RadioOptions, RunOptions,
     SceneOptions, SignalOptions, values,
 };
+use crate::limits;
 
 #[derive(Args)]
 pub struct Simulate {
@@ -52,6 +53,21 @@ pub struct Replay {
 pub struct Live {
     #[command(flatten)]
     pub radio: RadioOptions,
+    #[command(flatten)]
+    pub calibration: ChannelOptions,
+    #[command(flatten)]
+    pub run: RunOptions,
+}
+
+/// No command, but a program that brings its own samples.
+#[derive(Args)]
+pub struct Stream {
+    /// How a piece stores a sample, where its type does not tell: cs16 for pairs, f32 for real ones…
+    #[arg(long, help_heading = "Source")]
+    pub format: Option<beamtrack_iq::SampleFormat>,
+    /// The channels in each piece
+    #[arg(long, value_name = "N", value_parser = values::count::<usize>(1, limits::ELEMENTS), help_heading = "Source")]
+    pub interleaved: Option<usize>,
     #[command(flatten)]
     pub calibration: ChannelOptions,
     #[command(flatten)]

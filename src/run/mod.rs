@@ -1,22 +1,25 @@
-//! A run as a library call: [`Settings`] → [`Run`] → [`Outcome`].
+//! A run as a library call: [`Options`] → [`Settings`] → [`Run`] → [`Outcome`].
 
+mod options;
 mod outcome;
 mod report;
 mod settings;
+mod stream;
 
-use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::Context;
-use beamtrack_blocks::{Monitor, Pipeline, Summary};
+use beamtrack_blocks::{Monitor, Pipeline};
 
-use crate::console;
 use crate::setup::{Setup, outputs};
 use crate::view::Subject;
 use crate::view::page::{Listener, Page};
+use crate::view::plot::Plot;
+pub use options::{OptionHelp, Options};
+use outcome::Ending;
 pub use outcome::Outcome;
 pub(crate) use settings::Request;
 pub use settings::Settings;
+pub use stream::Stream;
 
 /// A pipeline with its source and outputs open, ready to go.
 pub struct Run {
@@ -29,6 +32,18 @@ pub struct Run {
 }
 
 impl Run {
+    fn open(setup: Setup, subject: Subject, mut pipeline: Pipeline) -> anyhow::Result<Self> {
+        let output = &setup.options.output;
+        // Before any file is made, so that a port in use leaves the files as they were.
+        let listener = output.ui.as_ref().map(|address| address.listen()).transpose()?;
+        outputs::attach(&setup, &mut pipeline)?;
+        if let Some(path) = &output.plot {
+            let plot = Plot::new(path.clone(), subject.clone(), Arc::clone(&pipeline.monitor));
+            pipeline.observers.push(Box::new(plot));
+        }
+        Ok(Self { setup, subject, pipeline, has_started_outputs: false, listener, page: None })
+    }
+
     /// The pipeline, to give it your own trackers, blocks or observers.
     pub fn pipeline_mut(&mut self) -> &mut Pipeline {
         &mut self.pipeline
@@ -54,28 +69,27 @@ impl Run {
     /// Runs until the source ends, something fails, or the [`monitor`](Self::monitor) is told to
     /// stop. Every output is completed however it ends.
     pub fn run(mut self) -> Outcome {
-        let (started, monitor) = (self.start_outputs(), self.monitor());
+        let started = self.start_outputs();
+        let (pipeline, ending) = self.split();
         if started.is_err() {
-            monitor.stop();
+            pipeline.monitor.stop();
         }
-        let (summary, ran) = self.pipeline.run();
-        let path = self.setup.options.output.summary.as_ref();
-        let written = path.map_or(Ok(()), |path| write_summary(&summary, path));
-        Outcome {
-            summary,
-            result: started.and(ran).and(written),
-            was_stopped: monitor.is_stopping(),
-            setup: self.setup,
-            page: self.page,
-        }
+        let (summary, ran) = pipeline.run();
+        ending.conclude((summary, started.and(ran)))
     }
-}
 
-fn write_summary(summary: &Summary, path: &Path) -> anyhow::Result<()> {
-    let text = serde_json::to_string_pretty(summary)? + "\n";
-    if outputs::is_standard_output(path) {
-        return console::print(&text);
+    /// Starts a run whose settings came from [`Options::stream`].
+    ///
+    /// # Errors
+    /// If it has another source, or the pipeline has been changed so that it cannot work.
+    pub fn start(mut self) -> anyhow::Result<Stream> {
+        self.start_outputs()?;
+        let (pipeline, ending) = self.split();
+        Ok(Stream::new(pipeline.start()?, ending))
     }
-    std::fs::write(path, text)
-        .with_context(|| format!("cannot write the summary to {}", path.display()))
+
+    fn split(self) -> (Pipeline, Ending) {
+        let ending = Ending { monitor: self.monitor(), setup: self.setup, page: self.page };
+        (self.pipeline, ending)
+    }
 }

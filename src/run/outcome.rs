@@ -1,21 +1,56 @@
 //! How a run ended.
 
 use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
 
-use beamtrack_blocks::Summary;
+use anyhow::Context;
+use beamtrack_blocks::{Monitor, Summary};
 
 use super::report;
-use crate::setup::Setup;
+use crate::console;
+use crate::setup::{Setup, outputs};
 use crate::view::page::Page;
+
+/// What a run keeps beside its pipeline, for when that ends.
+pub(super) struct Ending {
+    pub setup: Setup,
+    pub monitor: Arc<Monitor>,
+    pub page: Option<Page>,
+}
+
+impl Ending {
+    pub fn conclude(self, (summary, ran): (Summary, anyhow::Result<()>)) -> Outcome {
+        let Self { setup, monitor, page } = self;
+        let path = setup.options.output.summary.as_ref();
+        let written = path.map_or(Ok(()), |path| write_summary(&summary, path));
+        Outcome {
+            summary,
+            result: ran.and(written),
+            was_stopped: monitor.is_stopping(),
+            setup,
+            page,
+        }
+    }
+}
+
+fn write_summary(summary: &Summary, path: &Path) -> anyhow::Result<()> {
+    let text = serde_json::to_string_pretty(summary)? + "\n";
+    if outputs::is_standard_output(path) {
+        return console::print(&text);
+    }
+    std::fs::write(path, text)
+        .with_context(|| format!("cannot write the summary to {}", path.display()))
+}
 
 /// How a run ended. It displays as the table that the command prints.
 #[must_use = "the run may have failed"]
 pub struct Outcome {
-    pub(super) summary: Summary,
-    pub(super) result: anyhow::Result<()>,
-    pub(super) was_stopped: bool,
-    pub(super) setup: Setup,
-    pub(super) page: Option<Page>,
+    summary: Summary,
+    result: anyhow::Result<()>,
+    was_stopped: bool,
+    setup: Setup,
+    page: Option<Page>,
 }
 
 impl Outcome {

@@ -18,8 +18,7 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
             if block.drops > 0 { format!(", {} dropped", block.drops) } else { String::new() };
         format!("{:<10} {:>3.0} % load{queue}{drops}", block.name, 100.0 * block.load)
     };
-    let (rig, tracker) =
-        (&setup.data_rig, setup.options.tracking.tracker.unwrap_or_default().name());
+    let (rig, tracker) = (&setup.data_rig, &setup.tracker_name);
     let beams = if setup.beams > 1 { format!(", {} beams", setup.beams) } else { String::new() };
     let chains = if setup.rig.chains() == 1 {
         "1 chain".into()

@@ -1,17 +1,18 @@
 //! Options that have been checked against their source.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use beamtrack_blocks::{Source, TrackColumns};
-use beamtrack_tracking::Array;
+use beamtrack_iq::Recording;
+use beamtrack_tracking::{Array, Tracker};
+use num_complex::Complex64;
 
 use super::Run;
-use crate::options::commands::{Live, Replay, Simulate};
+use crate::options::FileOptions;
+use crate::options::commands::{Live, Replay, Simulate, Stream};
 use crate::setup::idle::GivenFlags;
-use crate::setup::{Setup, outputs, source};
+use crate::setup::{Setup, source};
 use crate::view::Subject;
-use crate::view::plot::Plot;
 
 /// How a command was asked for.
 #[derive(Default)]
@@ -36,7 +37,16 @@ impl Settings {
     }
 
     pub(crate) fn recording(options: Replay, request: &Request) -> anyhow::Result<Self> {
-        let (setup, stream) = source::recorded(&options.files, options.calibration, options.run)?;
+        Self::opened_by(|files| Recording::open(&files.files, &files.hints()), options, request)
+    }
+
+    pub(super) fn opened_by(
+        open: impl FnOnce(&FileOptions) -> Result<Recording, beamtrack_iq::Error>,
+        options: Replay,
+        request: &Request,
+    ) -> anyhow::Result<Self> {
+        let (setup, stream) =
+            source::recorded(&options.files, open, options.calibration, options.run)?;
         let subject = Subject::recording(&setup, &options.files);
         Ok(Self::new(setup, Source::Stream(stream), subject, request))
     }
@@ -47,15 +57,28 @@ impl Settings {
         Ok(Self::new(setup, Source::Stream(stream), subject, request))
     }
 
+    pub(super) fn fed(options: Stream, request: &Request) -> anyhow::Result<Self> {
+        let name = FileOptions { files: vec!["a stream".into()], format: None, interleaved: None };
+        let (setup, stream) = source::fed(options)?;
+        let subject = Subject::recording(&setup, &name);
+        Ok(Self::new(setup, Source::Stream(stream), subject, request))
+    }
+
     fn new(mut setup: Setup, source: Source, subject: Subject, request: &Request) -> Self {
         setup.origin.files.extend(request.flowgraph_file.map(Path::to_owned));
         request.flags.check_tracking(&setup);
+        tracing::debug!("{}: {}", subject.title, subject.details);
         Self { setup, source, subject }
     }
 
     /// The array that tracks, which a tracker of your own needs to know.
     pub fn array(&self) -> &Array {
         &self.setup.array
+    }
+
+    /// The path's complex gain at element 0, if the options let trackers know it.
+    pub fn path_gain(&self) -> Option<Complex64> {
+        self.setup.told_path_gain()
     }
 
     /// The columns that the track has with these options.
@@ -73,15 +96,27 @@ impl Settings {
     /// # Errors
     /// If an output cannot be made or reached, or would destroy an input or a recording.
     pub fn open(self) -> anyhow::Result<Run> {
-        let Self { setup, source, subject } = self;
-        let (mut pipeline, output) = (setup.pipeline(source), &setup.options.output);
-        // Before any file is made, so that a port in use leaves the files as they were.
-        let listener = output.ui.as_ref().map(|address| address.listen()).transpose()?;
-        outputs::attach(&setup, &mut pipeline)?;
-        if let Some(path) = &output.plot {
-            let plot = Plot::new(path.clone(), subject.clone(), Arc::clone(&pipeline.monitor));
-            pipeline.observers.push(Box::new(plot));
+        let pipeline = self.setup.pipeline(self.source);
+        Run::open(self.setup, self.subject, pipeline)
+    }
+
+    /// The same with a tracker of your own, which `make` gives for each transmitter. `name` stands
+    /// for it in the summary and the plot.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), or that of `make`, which comes before anything is written.
+    pub fn open_with_tracker(
+        self,
+        name: &str,
+        mut make: impl FnMut() -> anyhow::Result<Box<dyn Tracker>>,
+    ) -> anyhow::Result<Run> {
+        let Self { mut setup, source, mut subject } = self;
+        let mut pipeline = setup.pipeline(source);
+        for tracker in &mut pipeline.trackers {
+            *tracker = make()?;
         }
-        Ok(Run { setup, subject, pipeline, has_started_outputs: false, listener, page: None })
+        setup.tracker_name = name.into();
+        subject.describe(&setup);
+        Run::open(setup, subject, pipeline)
     }
 }

@@ -140,7 +140,7 @@ fn check_stepping(
         "--calibrate-elements is for real phase shifters (--elements and --weights); with a channel for each element, --calibrate-at does it all"
     );
     require!(
-        origin.is_live || origin.has_stepped_shifters,
+        origin.is_live || origin.is_fed || origin.has_stepped_shifters,
         "--calibrate-elements has to step the shifters, and this recording was made without it"
     );
     require!(

@@ -71,6 +71,7 @@ const OF_RUNS: &[Rule<Setup>] = &[
         |run| {
             let output = &run.options.output;
             let is_passed_on = output.weights.is_some()
+                || run.origin.is_fed && run.channels < run.array.elements()
                 || output.record.is_some()
                 || run.calibration.save_calibration.is_some();
             let leaves_elements_out = run.array.live_elements() < run.array.elements();

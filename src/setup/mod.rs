@@ -37,6 +37,8 @@ pub struct Origin {
     pub chosen_channels: Option<Vec<usize>>,
     /// Whether it happens now, so that weights can change it.
     pub is_live: bool,
+    /// Whether a program brings the samples, and sets any shifters.
+    pub is_fed: bool,
     /// Whether it says which beams were in force.
     pub has_recorded_beams: bool,
     pub has_truth: bool,
@@ -85,6 +87,8 @@ pub struct Setup {
     pub beams: usize,
     /// That of `--calibrate-along`, and its duration in seconds.
     pub known_path: Option<(Motion, f64)>,
+    /// For people. It may be that of a program's own tracker.
+    pub tracker_name: String,
     shifter_timing: ShifterTiming,
     tracker_config: TrackerConfig,
     /// Whether the trackers are told the path gain of the last element.
@@ -134,6 +138,7 @@ impl Setup {
             [array, data_array].map(|array| calibration::without_unused(array, &origin));
         Ok(Self {
             known_path,
+            tracker_name: options.tracking.tracker.unwrap_or_default().name().into(),
             options,
             calibration,
             origin,
@@ -158,6 +163,11 @@ impl Setup {
             .pilots
             .map(|pilots| pilots.saturating_mul(self.pilot.period as u64));
         by_pilots.into_iter().chain(self.origin.samples).min()
+    }
+
+    /// The path gain of element 0, if the trackers are told it.
+    pub fn told_path_gain(&self) -> Option<num_complex::Complex64> {
+        self.tracker_config.path_gain.filter(|_| !self.is_mirrored)
     }
 
     /// The columns of its track, for files and for Python alike.

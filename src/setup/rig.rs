@@ -93,9 +93,10 @@ pub fn shifter_timing(
         "--loop-delay is for virtual shifters; real ones have --settle"
     );
     let settle_s = *shifters.settle.get_or_insert(DEFAULT_SETTLE_S);
-    let rate_hz = options.signal.rate.ok_or_else(|| {
-        usage!("--settle is in seconds, but the sample rate is unknown; give --rate")
-    })?;
+    let rate_hz =
+        options.signal.rate.or((settle_s == 0.0 && beams == 1).then_some(1.0)).ok_or_else(
+            || usage!("--settle is in seconds, but the sample rate is unknown; give --rate"),
+        )?;
     let guard_s = (pilot.period - pilot.length()) as f64 / rate_hz;
     require!(
         beams == 1 || settle_s < guard_s,

@@ -15,7 +15,7 @@ use crate::files::motion;
 use crate::options::values::{MotionChoice, Shape};
 use crate::options::{
     ArrayOptions, ChannelOptions, FileOptions, RadioOptions, RunOptions, SceneOptions,
-    SignalOptions,
+    SignalOptions, commands,
 };
 use crate::usage::{require, usage};
 
@@ -124,11 +124,12 @@ fn top_speed_rad(motion: &Motion, pilot_interval_s: f64) -> f64 {
 
 pub fn recorded(
     files: &FileOptions,
+    open: impl FnOnce(&FileOptions) -> Result<Recording, beamtrack_iq::Error>,
     mut calibration: ChannelOptions,
     mut run: RunOptions,
 ) -> anyhow::Result<(Setup, Stream)> {
     check_channels(&calibration)?;
-    let recording = Recording::open(&files.files, &files.hints())?;
+    let recording = open(files)?;
     let description = recording.description().clone();
     let is_repeat =
         |(index, file): (usize, &std::path::PathBuf)| files.files[..index].contains(file);
@@ -149,11 +150,7 @@ pub fn recorded(
     }
     let recorded_elements = extension.elements();
     let last = description.channels - 1;
-    if let Some(missing) = calibration.channels.iter().flatten().find(|&&channel| channel > last) {
-        return Err(usage!(
-            "--channels names channel {missing}, but the input has only 0 to {last}"
-        ));
-    }
+    check_offered(&calibration, last)?;
     let chosen = calibration.channels.as_deref();
     let mut path_gain = super::recording::known_gain(&extension, last, chosen);
     let mut stream = Stream::from_recording(recording, calibration.channels.clone())?;
@@ -181,6 +178,7 @@ pub fn recorded(
         samples: description.samples,
         missing_samples: description.missing_samples,
         files: description.files,
+        is_fed: false,
     };
     require!(
         recorded_elements <= Some(description.channels)
@@ -190,6 +188,57 @@ pub fn recorded(
     calibration.inverted_spectrum &= !extension.inversion_undone;
     let stream = wired(stream, &calibration, &origin);
     Ok((Setup::new(run, calibration, origin)?, stream))
+}
+
+/// For a program that brings the samples, and sets any shifters itself.
+pub fn fed(options: commands::Stream) -> anyhow::Result<(Setup, Stream)> {
+    let commands::Stream { format, interleaved, calibration, mut run } = options;
+    check_channels(&calibration)?;
+    let stream = match (calibration.channels.clone(), interleaved) {
+        (Some(chosen), offered) => {
+            check_offered(&calibration, offered.map_or(usize::MAX, |offered| offered - 1))?;
+            Stream::fed_from(chosen)
+        }
+        (None, Some(offered)) => Stream::fed(offered),
+        (None, None) => {
+            return Err(usage!("a stream needs its channels: give their number, or list them"));
+        }
+    };
+    let origin = Origin {
+        channels: Some(stream.channels()),
+        offered_channels: interleaved,
+        chosen_channels: calibration.channels.clone(),
+        is_fed: true,
+        has_recorded_beams: true,
+        real_valued: format.is_some_and(|format| !format.is_complex()),
+        spectrum_was_inverted: calibration.inverted_spectrum,
+        ..Origin::default()
+    };
+    // The program knows when its shifters have settled, unless it says otherwise.
+    run.shifters.settle.get_or_insert(0.0);
+    let stream = wired(stream, &calibration, &origin);
+    let setup = Setup::new(run, calibration, origin)?;
+    if setup.channels < setup.data_array.elements() {
+        let weights = setup.options.output.weights.as_deref().unwrap_or_default();
+        require!(
+            !["serial://", "iio://"].iter().any(|scheme| weights.starts_with(scheme)),
+            "--weights {weights}: a stream's caller sets the shifters itself, to the next probe"
+        );
+        require!(
+            setup.array.elements() == setup.data_array.elements(),
+            "--track-elements needs virtual shifters, as real ones cannot switch an element off"
+        );
+    }
+    Ok((setup, stream))
+}
+
+fn check_offered(options: &ChannelOptions, last: usize) -> anyhow::Result<()> {
+    match options.channels.iter().flatten().find(|&&channel| channel > last) {
+        Some(missing) => {
+            Err(usage!("--channels names channel {missing}, but the input has only 0 to {last}"))
+        }
+        None => Ok(()),
+    }
 }
 
 fn wired(stream: Stream, options: &ChannelOptions, origin: &Origin) -> Stream {

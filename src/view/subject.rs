@@ -64,6 +64,11 @@ impl Subject {
         }
     }
 
+    /// Takes up a change of the tracker.
+    pub fn describe(&mut self, setup: &Setup) {
+        self.details = details(setup);
+    }
+
     /// From one pilot of a beam to its next.
     pub fn round_samples(&self) -> u64 {
         self.slot_samples * self.beams as u64
@@ -107,7 +112,7 @@ fn details(setup: &Setup) -> String {
             _ => format!("{} elements", rig.elements()),
         }),
         Some(if chains == 1 { "1 chain".into() } else { format!("{chains} chains") }),
-        Some(format!("{} tracker", setup.options.tracking.tracker.unwrap_or_default().name())),
+        Some(format!("{} tracker", one_line(&setup.tracker_name))),
         Some(pilot.into()),
         signal.freq.map(|frequency_hz| with_prefix(frequency_hz, "Hz")),
         signal.rate.map(|rate_hz| with_prefix(rate_hz, "S/s")),

@@ -13,8 +13,10 @@ mod ending;
 mod flowgraph;
 mod formats;
 mod idle_flags;
+mod library;
 #[cfg(feature = "soapy")]
 mod live;
+mod logs;
 mod manual;
 mod outputs;
 mod outside_tools;

@@ -32,10 +32,11 @@ use pace::Pace;
 use reports::{Ending, Reports};
 use routes::Routes;
 
-/// A page that is being served. It is served until the program exits.
+/// A page that is being served. It is served until it is dropped.
 pub struct Page {
     url: String,
     ending: Arc<OnceLock<Ending>>,
+    _server: server::Server,
 }
 
 impl Page {
@@ -52,17 +53,18 @@ impl Page {
         let (feed, inbox) = feed::connect(spectrum_chains);
         pipeline.observers.push(Box::new(feed));
 
-        let page = Self { url: listener.url(), ending: Arc::default() };
+        let (url, ending) = (listener.url(), Arc::default());
         let board = Board::new(inbox, subject, spectrum_chains, pace.window_samples);
-        let (monitor, ending) = (Arc::clone(&pipeline.monitor), Arc::clone(&page.ending));
-        let reports = Reports::new(subject, setup, &pace, board, (monitor, ending));
+        let watched = (Arc::clone(&pipeline.monitor), Arc::clone(&ending));
+        let reports = Reports::new(subject, setup, &pace, board, watched);
         if !listener.is_loopback() {
             warn!("--ui: anyone who can reach this machine's address can see the page");
         }
         let routes = Routes::new(reports, listener.hosts());
-        server::start(listener.into_socket(), routes).context("--ui: cannot serve the page")?;
-        console::say(&format!("the page is at {} ({})", page.url, pace.description));
-        Ok(page)
+        let _server =
+            server::start(listener.into_socket(), routes).context("--ui: cannot serve the page")?;
+        console::say(&format!("the page is at {url} ({})", pace.description));
+        Ok(Self { url, ending, _server })
     }
 
     /// Shows how the run ended until Ctrl-C, unless that is what ended it.

@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::io;
 use std::rc::Rc;
+use std::sync::mpsc;
+use std::thread;
 use std::time::Duration;
 
 use hyper::server::conn::http1;
@@ -24,21 +26,37 @@ const IDLE_TIME: Duration = Duration::from_secs(20);
 /// Of a request's head, and of the responses that wait for a slow reader.
 const BUFFER_BYTES: usize = 64 << 10;
 
-/// Serves until the program exits, which never waits for this thread.
-pub fn start(socket: std::net::TcpListener, routes: Routes) -> io::Result<()> {
+/// Serves until it is dropped, which frees the port.
+pub struct Server {
+    /// Closing it ends the thread.
+    running: Option<mpsc::Sender<()>>,
+    thread: Option<thread::JoinHandle<()>>,
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.running = None;
+        // A panic there has been reported, and is no failure of the run.
+        let _ = self.thread.take().map(thread::JoinHandle::join);
+    }
+}
+
+pub fn start(socket: std::net::TcpListener, routes: Routes) -> io::Result<Server> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     socket.set_nonblocking(true)?;
     let listener = runtime.block_on(async { TcpListener::from_std(socket) })?;
+    let (running, ended) = mpsc::channel();
     let serve = move || {
         let (tasks, routes) = (LocalSet::new(), Rc::new(RefCell::new(routes)));
-        tasks.spawn_local(keep_up(Rc::clone(&routes)));
-        tasks.block_on(&runtime, accept(listener, routes));
+        tasks.spawn_local(accept(listener, Rc::clone(&routes)));
+        tasks.block_on(&runtime, keep_up(routes, ended));
     };
-    std::thread::Builder::new().name("page".into()).spawn(serve).map(drop)
+    let thread = thread::Builder::new().name("page".into()).spawn(serve)?;
+    Ok(Server { running: Some(running), thread: Some(thread) })
 }
 
-async fn keep_up(routes: Rc<RefCell<Routes>>) {
-    loop {
+async fn keep_up(routes: Rc<RefCell<Routes>>, ended: mpsc::Receiver<()>) {
+    while ended.try_recv() == Err(mpsc::TryRecvError::Empty) {
         routes.borrow_mut().catch_up();
         sleep(CATCH_UP_INTERVAL).await;
     }

@@ -1,0 +1,86 @@
+//! The crate as a library, beside its command.
+
+use std::path::Path;
+
+use beamtrack::blocks::{TrackTable, TrackValues};
+use beamtrack::{Options, UsageError};
+
+use crate::support::manual::project_file;
+use crate::support::*;
+
+#[test]
+fn a_program_gets_the_command_s_track_as_a_file_and_as_columns() {
+    let folder = Folder::new();
+    let flags = "--array grid:2x4 --chains 2 --azimuth-range -40:40 --path -30:-9 --path 5:-12";
+    let printed =
+        folder.track(&format!("simulate {flags} --motion static:10,20 --pilots 200")).stdout;
+    let options = Options::new()
+        .set("array", "grid:2x4")
+        .set("chains", 1)
+        .set("chains", 2)
+        .set_list("azimuth_range", [-40, 40])
+        .set_list("path", ["-30:-9", "5:-12"])
+        .set("motion", "static:10,20")
+        .set("pilots", 200)
+        .set("out", folder.path("track.csv").display());
+    let settings = options.simulate().unwrap();
+    let table = TrackTable::new(settings.track_columns());
+    let mut run = settings.open().unwrap();
+    run.pipeline_mut().observers.push(Box::new(table.clone()));
+    run.run().into_result().unwrap();
+    assert!(folder.read("track.csv") == printed.as_bytes());
+
+    let mut lines = printed.lines().map(|line| line.split(',').collect::<Vec<_>>());
+    let (names, rows, columns) = (lines.next().unwrap(), lines.collect::<Vec<_>>(), table.take());
+    assert!(columns.iter().map(|(name, _)| name).eq(names));
+    for (place, (name, values)) in columns.into_iter().enumerate() {
+        let cells = rows.iter().map(|row| row[place]);
+        let is_same = match values {
+            TrackValues::Counts(counts) => cells.eq(counts.iter().map(u64::to_string)),
+            TrackValues::Words(words) => cells.eq(words),
+            TrackValues::Numbers(numbers) => cells
+                .map(|cell| cell.parse().ok())
+                .eq(numbers.into_iter().map(|number| Some(number).filter(|it| !it.is_nan()))),
+            _ => false,
+        };
+        assert!(is_same, "{name}");
+    }
+}
+
+#[test]
+fn a_program_is_refused_in_the_command_s_words() {
+    for (name, value) in [("elements", "1"), ("chains", "3"), ("pilot", "chirp"), ("snr", "3")] {
+        let error = Options::new().set(name, value).simulate().err().unwrap();
+        assert!(error.is::<UsageError>());
+        Folder::new()
+            .run(&format!("simulate --{name} {value}"))
+            .ended(2, &[&format!("error: {error}")]);
+    }
+}
+
+fn text_under(path: &Path) -> String {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.map(|entry| text_under(&entry.unwrap().path())).collect(),
+        Err(_) => std::fs::read_to_string(path).unwrap_or_default(),
+    }
+}
+
+#[test]
+fn each_module_uses_only_those_that_lib_rs_lists_before_it() {
+    let root = project_file("src/lib.rs");
+    let modules: Vec<_> =
+        root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
+    assert!(modules.len() >= 10);
+    for (place, module) in modules.iter().enumerate() {
+        let path = Path::new(PROJECT).join("src").join(module);
+        let text = text_under(&path) + &text_under(&path.with_extension("rs"));
+        let mut used = text.split("crate::").skip(1).flat_map(|rest| {
+            let paths = rest.strip_prefix('{').map_or(rest, |list| list.split('}').next().unwrap());
+            let first_words =
+                paths.split(", ").take(if rest.starts_with('{') { usize::MAX } else { 1 });
+            first_words.filter_map(|path| path.split(|letter: char| !letter.is_alphabetic()).next())
+        });
+        assert!(!text.is_empty());
+        assert_eq!(used.find(|used| modules[place + 1..].contains(used)), None, "in {module}");
+    }
+}
