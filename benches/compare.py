@@ -13,8 +13,10 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 
+import beamtrack
 import numpy as np
 
 BINARY = sys.argv[1]
@@ -29,6 +31,12 @@ TRACK = f"{PILOT} --beam-out /dev/null"
 RADIO = (
     f"--freq 2.4G {PILOT} --device driver=virtual,length=127,period=1024,packet=1024"
 )
+# Python's keywords for each kind of pilot.
+LONG_PILOTS: dict[str, dict[str, Any]] = {
+    "zc every 1024": {"pilot": "zc", "pilot_length": 127, "pilot_period": 1024},
+    "any": {"pilot": "any"},
+}
+SHORT_PILOTS: dict[str, dict[str, Any]] = {"zc every 64": {"pilot": "zc"}}
 
 Timer = Callable[[], float]
 
@@ -113,6 +121,41 @@ def replay() -> None:
     print(f"{'memory':30}{int(Path('memory').read_text()) / 1e3:7.0f} MB")
 
 
+def python() -> None:
+    """An array in memory beside the command on its file, which writes no track."""
+    for scene, pilots in [
+        (f"{SCENE} --pilots {PILOTS // 2}", LONG_PILOTS),
+        (f"--elements {CHANNELS} --pilots {8 * PILOTS}", SHORT_PILOTS),
+    ]:
+        generate("cf32", scene)
+        iq = np.fromfile("cf32.sigmf-data", np.complex64).reshape(-1, CHANNELS)
+        np.save("iq.npy", iq)
+        os.sync()
+        for name, options in pilots.items():
+            compare_python(name, iq, options)
+
+
+def compare_python(name: str, iq: Any, options: dict[str, Any]) -> None:
+    def stream() -> None:
+        with beamtrack.Stream(CHANNELS, **options) as stream:
+            for first in range(0, len(iq), 4096):
+                stream.push(iq[first : first + 4096])
+
+    flags = " ".join(f"--{key}={value}" for key, value in options.items())
+    times = medians(
+        {
+            "command": ours(f"replay iq.npy {flags.replace('_', '-')}"),
+            "replay": lambda: timeit(lambda: beamtrack.replay(iq, **options), number=1),
+            "Stream": lambda: timeit(stream, number=1),
+        }
+    )
+    for way, seconds in times.items():
+        ratio = seconds / times["command"]
+        print(
+            f"{name + ', ' + way:30}{seconds:7.3f} s{ratio:6.2f} x the command's time"
+        )
+
+
 def search() -> None:
     generate("cf32", f"{SCENE} --snr-db -200")
     os.sync()
@@ -169,7 +212,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     os.chdir(sys.argv[2])
-    for part in [replay, search, beams, live, growth]:
+    for part in [replay, python, search, beams, live, growth]:
         if part.__name__ in sys.argv[3:] or len(sys.argv) == 3:
             print(f"\n{part.__name__}", flush=True)
             part()
