@@ -26,6 +26,7 @@ mod fit_watch;
 mod messages;
 mod pilot;
 mod pipeline;
+mod realigner;
 mod runtime;
 mod sample_block;
 mod schedule;

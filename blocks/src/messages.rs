@@ -213,7 +213,7 @@ pub struct Row {
     pub state: State,
     /// The estimate of a line, when locked. [`fix`](Self::fix) has it for any array.
     pub bearing: Option<Bearing>,
-    /// The estimated ρ as a power ratio, once there is one.
+    /// The estimated SNR of one element and one pilot, as a power ratio, once there is one.
     pub snr: Option<f64>,
     /// The beam that carries data: from the last lock, or broadside before the first.
     pub data_beam: Steering,

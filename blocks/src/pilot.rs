@@ -33,7 +33,7 @@ impl Waveform {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Pilot {
-    /// Its kind.
+    /// What is sent.
     pub waveform: Waveform,
     /// Samples from one slot to the next. A sequence is no longer than this.
     pub period: usize,

@@ -6,6 +6,7 @@
 //! repair, it reports once through `tracing`.
 
 mod address;
+mod bytes;
 mod convert;
 mod error;
 mod format;

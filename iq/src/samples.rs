@@ -56,11 +56,17 @@ impl Samples {
     }
 
     /// One channel's samples.
+    ///
+    /// # Panics
+    /// May panic if there is no such channel.
     pub fn channel(&self, index: usize) -> &[Complex32] {
         &self.data[self.origin + index * self.stride..][..self.len]
     }
 
     /// One channel's samples, to write.
+    ///
+    /// # Panics
+    /// May panic if there is no such channel.
     pub fn channel_mut(&mut self, index: usize) -> &mut [Complex32] {
         &mut self.data[self.origin + index * self.stride..][..self.len]
     }

@@ -12,7 +12,7 @@ pub enum Chunk {
     Samples,
     /// Samples are missing here, on every channel alike.
     Gap {
-        /// How many.
+        /// How many are missing on each channel.
         samples: u64,
         /// False when the count is only an estimate.
         exact: bool,
@@ -31,6 +31,10 @@ pub trait SampleStream: Send {
     /// Replaces the contents of `buffer` with the next samples, up to its capacity.
     ///
     /// Waits for about a tenth of a second at most.
+    ///
+    /// # Errors
+    /// If the file, socket or device fails or delivers damaged data, or `buffer` has other
+    /// channels.
     fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, StreamError>;
 
     /// Whether a live stream has room to keep what arrives, so that a busy reader need not

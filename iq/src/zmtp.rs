@@ -6,7 +6,7 @@
 use std::io::{self, Read, Write};
 use std::time::Duration;
 
-use crate::read::bytes::{discard, read_array};
+use crate::bytes::{discard, read_array};
 
 pub(crate) const HANDSHAKE_WAIT: Duration = Duration::from_secs(5);
 /// Of a command or a subscription. The rest is passed over.

@@ -18,6 +18,6 @@ mod soapy;
 mod without_soapy;
 
 pub use error::Error;
-pub use radio::{DeviceSummary, Receiver, Transmitter, list_devices};
-pub use settings::RadioSettings;
+pub use radio::{Receiver, Transmitter, list_devices};
+pub use settings::{DeviceSummary, RadioSettings};
 pub use shifters::ShifterLink;

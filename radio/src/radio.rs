@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use crate::soapy as backend;
 #[cfg(not(feature = "soapy"))]
 use crate::without_soapy as backend;
-use crate::{Error, RadioSettings};
+use crate::{DeviceSummary, Error, RadioSettings};
 
 /// One radio, or several read as one array. Full scale is 1.
 ///
@@ -19,6 +19,9 @@ pub struct Receiver(backend::Receiver);
 
 impl Receiver {
     /// Opens and tunes the devices, and checks what they report against what was asked.
+    ///
+    /// # Errors
+    /// If a device is missing or refuses a setting, or without the feature `soapy`.
     pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
         backend::Receiver::open(settings).map(Self)
     }
@@ -67,6 +70,9 @@ pub struct Transmitter(backend::Transmitter);
 
 impl Transmitter {
     /// Opens and tunes the device. Nothing is sent before the first [`write`](Self::write).
+    ///
+    /// # Errors
+    /// As [`Receiver::open`], and if the device cannot transmit.
     pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
         backend::Transmitter::open(settings).map(Self)
     }
@@ -78,32 +84,29 @@ impl Transmitter {
 
     /// Queues samples from the front of `samples`, and returns how many the device took.
     ///
-    /// Returns 0 if it takes none within about a tenth of a second, and fails after two seconds
-    /// of that.
+    /// Returns 0 if it takes none within about a tenth of a second.
+    ///
+    /// # Errors
+    /// If the device fails, or has taken nothing for two seconds.
     pub fn write(&mut self, samples: &[Complex32]) -> Result<usize, Error> {
         self.0.write(samples)
     }
 
     /// Ends the transmission, once every sample that was taken has gone out.
+    ///
+    /// # Errors
+    /// If the device fails before then.
     pub fn finish(mut self) -> Result<(), Error> {
         self.0.finish()
     }
 }
 
-/// A radio that [`list_devices`] found.
-#[derive(Clone, Debug)]
-pub struct DeviceSummary {
-    /// The arguments that select it, ready for `--device`.
-    pub args: String,
-    /// Its name for people.
-    pub label: String,
-    /// What it can do, as headings and values; or, under `error`, why it did not open.
-    pub details: Vec<(String, String)>,
-}
-
 /// Lists the radios that match `filter`: SoapySDR arguments such as `driver=uhd`, or nothing.
 ///
 /// Without a `driver` key every installed driver searches, and network drivers broadcast.
+///
+/// # Errors
+/// If the search fails, or without the feature `soapy`. A radio that does not open is still listed.
 pub fn list_devices(filter: &str) -> Result<Vec<DeviceSummary>, Error> {
     backend::list_devices(filter)
 }

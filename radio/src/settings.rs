@@ -1,4 +1,4 @@
-//! What the user asks of the radios.
+//! What the user asks of the radios, and what they say of themselves.
 
 /// Which radios to open and how to set them. Errors name each field by its command-line flag.
 #[derive(Default, Clone, Debug)]
@@ -21,4 +21,15 @@ pub struct RadioSettings {
     pub clock_source: Option<String>,
     /// The pulse-per-second reference, such as `external` (`--time-source`).
     pub time_source: Option<String>,
+}
+
+/// A radio that [`list_devices`](crate::list_devices) found.
+#[derive(Clone, Debug)]
+pub struct DeviceSummary {
+    /// The arguments that select it, ready for `--device`.
+    pub args: String,
+    /// Its name for people.
+    pub label: String,
+    /// What it can do, as headings and values; or, under `error`, why it did not open.
+    pub details: Vec<(String, String)>,
 }

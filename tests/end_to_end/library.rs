@@ -1,11 +1,8 @@
 //! The crate as a library, beside its command.
 
-use std::path::Path;
-
 use beamtrack::blocks::{TrackTable, TrackValues};
 use beamtrack::{Options, UsageError};
 
-use crate::support::manual::project_file;
 use crate::support::*;
 
 #[test]
@@ -55,32 +52,5 @@ fn a_program_is_refused_in_the_command_s_words() {
         Folder::new()
             .run(&format!("simulate --{name} {value}"))
             .ended(2, &[&format!("error: {error}")]);
-    }
-}
-
-fn text_under(path: &Path) -> String {
-    match std::fs::read_dir(path) {
-        Ok(entries) => entries.map(|entry| text_under(&entry.unwrap().path())).collect(),
-        Err(_) => std::fs::read_to_string(path).unwrap_or_default(),
-    }
-}
-
-#[test]
-fn each_module_uses_only_those_that_lib_rs_lists_before_it() {
-    let root = project_file("src/lib.rs");
-    let modules: Vec<_> =
-        root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
-    assert!(modules.len() >= 10);
-    for (place, module) in modules.iter().enumerate() {
-        let path = Path::new(PROJECT).join("src").join(module);
-        let text = text_under(&path) + &text_under(&path.with_extension("rs"));
-        let mut used = text.split("crate::").skip(1).flat_map(|rest| {
-            let paths = rest.strip_prefix('{').map_or(rest, |list| list.split('}').next().unwrap());
-            let first_words =
-                paths.split(", ").take(if rest.starts_with('{') { usize::MAX } else { 1 });
-            first_words.filter_map(|path| path.split(|letter: char| !letter.is_alphabetic()).next())
-        });
-        assert!(!text.is_empty());
-        assert_eq!(used.find(|used| modules[place + 1..].contains(used)), None, "in {module}");
     }
 }

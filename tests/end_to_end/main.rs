@@ -13,6 +13,7 @@ mod ending;
 mod flowgraph;
 mod formats;
 mod idle_flags;
+mod imports;
 mod library;
 #[cfg(feature = "soapy")]
 mod live;

@@ -1,7 +1,5 @@
 //! Directions in one angle or two.
 
-use crate::Bearing;
-
 /// Where a wave comes from. x points ahead, y to the left and z up.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Direction {
@@ -63,6 +61,32 @@ impl Direction {
         let differences = self.vector().into_iter().zip(other.vector()).map(|(a, b)| a - b);
         let chord = differences.map(|difference| difference * difference).sum::<f64>().sqrt();
         2.0 * (chord / 2.0).min(1.0).asin().to_degrees()
+    }
+}
+
+/// A direction and its uncertainty.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bearing {
+    /// The sine of the angle from broadside.
+    pub sine: f64,
+    /// The standard deviation of `sine`.
+    pub std_sine: f64,
+}
+
+impl Bearing {
+    /// Degrees from broadside, positive toward element 0.
+    pub fn angle_deg(&self) -> f64 {
+        self.sine.clamp(-1.0, 1.0).asin().to_degrees()
+    }
+
+    /// Half of the longer side of the 2σ interval, which stays finite at endfire.
+    pub fn std_deg(&self) -> f64 {
+        let angle_deg = self.angle_deg();
+        let reach_deg = |sigmas: f64| {
+            let end = Self { sine: self.sine + sigmas * self.std_sine, ..*self };
+            (end.angle_deg() - angle_deg).abs()
+        };
+        reach_deg(2.0).max(reach_deg(-2.0)) / 2.0
     }
 }
 

@@ -22,10 +22,12 @@ mod adaptive;
 mod array;
 pub mod bounds;
 mod catalogue;
+mod config;
 mod direction;
 mod fit;
 mod likelihood;
 pub mod model;
+mod observation;
 mod paper;
 mod quadratic;
 mod rig;
@@ -43,8 +45,9 @@ pub mod tuning {
 pub use array::{
     Array, ArrayError, HeldOut, Layout, LookAlikes, Pattern, PatternError, PatternRow, Ranges, View,
 };
-pub use catalogue::{Step, Supervision, TrackerConfig, TrackerKind};
-pub use direction::{Direction, Fix};
+pub use config::{Step, Supervision, TrackerConfig, TrackerKind};
+pub use direction::{Bearing, Direction, Fix};
 pub use fit::{PhaseFault, PlaneWaveMonitor, PoorFit};
+pub use observation::{Miss, Observation};
 pub use rig::{Rig, RigError, Steering};
-pub use tracker::{Bearing, Estimate, Miss, Observation, Tracker};
+pub use tracker::{Estimate, Tracker};

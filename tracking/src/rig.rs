@@ -34,6 +34,15 @@ pub enum RigError {
 /// Each chain sums M/K neighbouring elements through phase shifters, with weights of modulus
 /// 1/√(M/K), so that it carries the noise power of one element. K = 1 is an analog array. K = M is
 /// a digital one, whose chains carry the elements as they are.
+///
+/// ```
+/// use beamtrack_tracking::{Rig, Steering};
+///
+/// let rig = Rig::new(16, 1, 0.5)?;
+/// let beam = Steering::Toward(30_f64.to_radians().sin());
+/// assert!((rig.phase_deg(&beam, 1) - 90.0).abs() < 1e-9);
+/// # Ok::<_, beamtrack_tracking::RigError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rig {
     elements: usize,
@@ -47,6 +56,10 @@ impl Rig {
     pub const MAX_ELEMENTS: usize = 1024;
 
     /// A rig with ideal phase shifters.
+    ///
+    /// # Errors
+    /// Unless there are 2 to [`MAX_ELEMENTS`](Self::MAX_ELEMENTS) elements, which the chains share
+    /// equally, 0.001 to 1000 wavelengths apart.
     pub fn new(elements: usize, chains: usize, spacing_wavelengths: f64) -> Result<Self, RigError> {
         if !(2..=Self::MAX_ELEMENTS).contains(&elements) {
             return Err(RigError::Elements(elements));
@@ -61,6 +74,9 @@ impl Rig {
     }
 
     /// The same rig with shifters of this resolution, or ideal ones for `None`.
+    ///
+    /// # Errors
+    /// Unless there are 1 to 16 bits.
     pub fn with_phase_bits(self, phase_bits: Option<u32>) -> Result<Self, RigError> {
         match phase_bits {
             Some(bits) if !(1..=16).contains(&bits) => Err(RigError::PhaseBits(bits)),
@@ -68,22 +84,22 @@ impl Rig {
         }
     }
 
-    /// M.
+    /// The number of antennas, M.
     pub fn elements(&self) -> usize {
         self.elements
     }
 
-    /// K.
+    /// The number of RF chains, K.
     pub fn chains(&self) -> usize {
         self.chains
     }
 
-    /// M/K.
+    /// The antennas that each chain sums, M/K.
     pub fn elements_per_chain(&self) -> usize {
         self.elements / self.chains
     }
 
-    /// s, the distance between neighbouring elements.
+    /// The distance between neighbouring elements, s.
     pub fn spacing_wavelengths(&self) -> f64 {
         self.spacing_wavelengths
     }
@@ -146,7 +162,8 @@ impl Rig {
         })
     }
 
-    /// wᴴa(x) over the whole array with |wₘ| = 1/√M, which is √M for a perfect aim.
+    /// The whole array's complex gain toward `sine`: wᴴa(x) with |wₘ| = 1/√M, which is √M for a
+    /// perfect aim.
     pub fn gain(&self, steering: &Steering, sine: f64) -> Complex64 {
         let elements = self.elements as f64;
         if let (Steering::Toward(aim), None) = (steering, self.phase_bits) {
@@ -161,6 +178,9 @@ impl Rig {
     }
 
     /// What each chain puts out when the elements receive `at_elements`.
+    ///
+    /// # Panics
+    /// On a digital rig, if `at_elements` is too short or `chains` is not one for each element.
     pub fn receive(&self, probe: &Steering, at_elements: &[Complex64], chains: &mut [Complex64]) {
         if self.is_digital() {
             return chains.copy_from_slice(&at_elements[..self.elements]);

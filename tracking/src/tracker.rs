@@ -2,67 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::{Array, Fix, Steering};
-
-/// What one pilot showed.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Observation<'a> {
-    /// For each chain, its correlation with the pilot divided by the pilot's energy.
-    pub values: &'a [Complex64],
-    /// σ², the variance of the noise in each value.
-    pub noise_variance: f64,
-    /// The beam that was really in force, which need not be the last one asked for.
-    pub probe: &'a Steering,
-}
-
-impl<'a> Observation<'a> {
-    /// Gathers the parts of an observation.
-    pub fn new(values: &'a [Complex64], noise_variance: f64, probe: &'a Steering) -> Self {
-        Self { values, noise_variance, probe }
-    }
-
-    /// ‖y‖².
-    pub fn energy(&self) -> f64 {
-        self.values.iter().map(Complex64::norm_sqr).sum()
-    }
-}
-
-/// Why a pilot slot gave no observation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Miss {
-    /// The slot tells nothing: it fell in a gap or on a change of beam.
-    Unusable,
-    /// The slot held no signal.
-    Silent,
-}
-
-/// A direction and its uncertainty.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Bearing {
-    /// The sine of the angle from broadside.
-    pub sine: f64,
-    /// The standard deviation of `sine`.
-    pub std_sine: f64,
-}
-
-impl Bearing {
-    /// Degrees from broadside, positive toward element 0.
-    pub fn angle_deg(&self) -> f64 {
-        self.sine.clamp(-1.0, 1.0).asin().to_degrees()
-    }
-
-    /// Half of the longer side of the 2σ interval, which stays finite at endfire.
-    pub fn std_deg(&self) -> f64 {
-        let angle_deg = self.angle_deg();
-        let reach_deg = |sigmas: f64| {
-            let end = Self { sine: self.sine + sigmas * self.std_sine, ..*self };
-            (end.angle_deg() - angle_deg).abs()
-        };
-        reach_deg(2.0).max(reach_deg(-2.0)) / 2.0
-    }
-}
+use crate::{Array, Bearing, Fix, Miss, Observation, Steering};
 
 /// What a tracker believes. Only a lock carries a bearing.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,41 +7,14 @@ use tracing::warn;
 
 use super::ChannelError;
 use super::aligner::Aligner;
-use super::delay::arrivals;
 use crate::Pilot;
-use crate::detector::{Finder, Listening, finder};
+use crate::detector::{Listening, ONE_CHAIN, Observations, arrivals, finder, observe_all};
 use crate::dsp::{History, best_by, kernels, quantile};
 use crate::source::Inputs;
-
-pub(super) const ONE_CHAIN: Listening =
-    Listening { chains: 1, beams: 1, sweep_len: 1, keeps_phase: false };
 
 /// A channel this far below the middle one draws a warning: 10 dB. If its SNR is too, making it
 /// as strong as the others would only add noise.
 const WEAK_SHARE: f64 = 0.1;
-
-type Observations = Vec<(Vec<Complex64>, f64)>;
-
-/// Every observation in `samples`, with its noise variance.
-pub(super) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observations {
-    let mut observations = Vec::new();
-    finder.skip_to(samples.start(), false);
-    let mut view = History::new(samples.channels(), 0);
-    view.restart_at(samples.start());
-    while finder.least_end() <= samples.end() {
-        let wanted = finder.wanted();
-        view.forget_before(wanted.start);
-        let count = (wanted.end.min(samples.end()) - view.end()).max(0) as usize;
-        view.extend(samples.slices(view.end(), count), 0..count);
-        let mut values = Vec::new();
-        if let Some(Ok(noise_variance)) =
-            finder.step(&view, &mut values).map(|finding| finding.noise_variance)
-        {
-            observations.push((values, noise_variance));
-        }
-    }
-    observations
-}
 
 /// `array` has a chain for each channel, and any shifters point at `direction`.
 pub(super) fn measure(

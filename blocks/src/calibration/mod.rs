@@ -2,11 +2,9 @@
 
 mod aligner;
 mod block;
-mod delay;
 mod elements;
 mod learner;
 mod measure;
-mod realigner;
 mod sum;
 mod survey;
 
@@ -14,11 +12,9 @@ use beamtrack_tracking::{Direction, Pattern};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use block::{Calibrator, Stepping};
-pub(crate) use delay::arrivals;
 pub use elements::ElementOffsets;
 pub(crate) use elements::Order;
 pub(crate) use learner::{FaultyElements, Learner};
-pub(crate) use realigner::{Realigner, Recovery};
 pub use survey::{OnSurveyed, Survey};
 
 /// What one channel adds to its signal, relative to the first channel that is used.

@@ -5,12 +5,7 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::Complex64;
 
-use super::any::AnyMeter;
-use super::blockwise::Blockwise;
-use super::sequence::SequenceFinder;
-use super::tone::ToneMeter;
 use crate::dsp::History;
-use crate::{Pilot, Waveform};
 
 /// Finds one kind of pilot, and measures it slot by slot.
 ///
@@ -48,13 +43,30 @@ pub(crate) struct Listening {
     pub keeps_phase: bool,
 }
 
-pub(crate) fn finder(pilot: &Pilot, listening: Listening) -> Box<dyn Finder> {
-    let (period, beams) = (pilot.period, listening.beams);
-    match &pilot.waveform {
-        Waveform::Sequence(sequence) => Box::new(SequenceFinder::new(sequence, pilot, listening)),
-        Waveform::Tone => Box::new(Blockwise::new(ToneMeter::new(pilot, listening), period, beams)),
-        Waveform::Any => Box::new(Blockwise::new(AnyMeter::new(pilot, listening), period, beams)),
+pub(crate) const ONE_CHAIN: Listening =
+    Listening { chains: 1, beams: 1, sweep_len: 1, keeps_phase: false };
+
+pub(crate) type Observations = Vec<(Vec<Complex64>, f64)>;
+
+/// Every observation in `samples`, with its noise variance.
+pub(crate) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observations {
+    let mut observations = Vec::new();
+    finder.skip_to(samples.start(), false);
+    let mut view = History::new(samples.channels(), 0);
+    view.restart_at(samples.start());
+    while finder.least_end() <= samples.end() {
+        let wanted = finder.wanted();
+        view.forget_before(wanted.start);
+        let count = (wanted.end.min(samples.end()) - view.end()).max(0) as usize;
+        view.extend(samples.slices(view.end(), count), 0..count);
+        let mut values = Vec::new();
+        if let Some(Ok(noise_variance)) =
+            finder.step(&view, &mut values).map(|finding| finding.noise_variance)
+        {
+            observations.push((values, noise_variance));
+        }
     }
+    observations
 }
 
 /// One slot, measured.

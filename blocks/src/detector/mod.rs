@@ -2,7 +2,9 @@
 
 mod absence;
 mod any;
+mod arrivals;
 mod blockwise;
+mod choice;
 mod component;
 mod evidence;
 mod finder;
@@ -28,13 +30,14 @@ use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Event, Events, Heard, Horizon, SampleBatch, Slot};
 use crate::runtime::{Block, Input, Output, Work, ready};
 use crate::source::Inputs;
-pub(crate) use finder::{Finder, Finding, Listening, finder};
+pub(crate) use arrivals::arrivals;
+pub(crate) use choice::finder;
+pub(crate) use finder::{Finder, Finding, Listening, ONE_CHAIN, Observations, observe_all};
 pub(crate) use intake::VirtualShifters;
 use intake::{Intake, Marks};
 use liveness::Liveness;
 use planner::Planner;
 pub use planner::ShifterTiming;
-pub(crate) use sequence::SequenceFinder;
 use watch::ChannelWatch;
 
 /// What the detector is told.

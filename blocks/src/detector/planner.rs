@@ -16,7 +16,7 @@ pub enum ShifterTiming {
     },
     /// Real: they take a while, during which pilots are not used.
     Settling {
-        /// How long.
+        /// How many samples pass until they have settled.
         samples: u64,
     },
 }

@@ -5,9 +5,10 @@ use num_complex::Complex64;
 use tracing::warn;
 
 use super::absence::Absence;
-use crate::calibration::{Realigner, Recovery, arrivals};
+use super::arrivals::arrivals;
 use crate::dsp::History;
 use crate::messages::SampleBatch;
+use crate::realigner::{Realigner, Recovery};
 use crate::source::Inputs;
 use crate::{Pilot, Waveform};
 

@@ -20,14 +20,23 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(100);
 pub trait Observer: Send {
     /// Takes a row and its observation, one value a chain or none. `Break` ends the run in good
     /// order.
+    ///
+    /// # Errors
+    /// An error of any method ends the run, which then fails with it.
     fn observe(&mut self, row: &Row, values: &[Complex64]) -> anyhow::Result<ControlFlow<()>>;
 
     /// Passes on what it has held back. Called about ten times a second.
+    ///
+    /// # Errors
+    /// See [`observe`](Self::observe).
     fn flush(&mut self) -> anyhow::Result<()> {
         Ok(())
     }
 
     /// Completes its output. Called once, however the run ends.
+    ///
+    /// # Errors
+    /// See [`observe`](Self::observe).
     fn finish(&mut self) -> anyhow::Result<()> {
         self.flush()
     }

@@ -49,6 +49,9 @@ impl Phases {
 impl WeightsLink {
     /// Opens `udp://host:port`, `zmq://host:port`, `serial://…` or `iio://…` for the elements of
     /// `rig`. Each element's entry in `offsets_deg`, if it has one, is added to its phase.
+    ///
+    /// # Errors
+    /// If the URL is none of those, or what it names cannot be reached or bound.
     pub fn open(url: &str, rig: Rig, offsets_deg: &[f64]) -> anyhow::Result<Self> {
         let (scheme, address) = url.split_once("://").unwrap_or(("", url));
         let transport = match scheme {

@@ -13,9 +13,10 @@ use crate::{Pilot, Waveform};
 pub struct Scene {
     /// How the transmitters move.
     pub motion: Motion,
-    /// ρ. For [`Waveform::Any`], which has no matched filter, the SNR of each sample.
+    /// The SNR of one element and one pilot. For [`Waveform::Any`], which has no matched filter,
+    /// that of each sample.
     pub snr_db: f64,
-    /// β at that SNR.
+    /// The direct path's complex gain at that SNR.
     pub path_gain: Complex64,
     /// Paths beside the direct one.
     pub paths: Vec<Path>,

@@ -8,8 +8,8 @@ use beamtrack_iq::{Chunk, Recording, SampleStream, Samples, StreamError};
 
 use super::{Allowance, RecordedMarks, Settling};
 use crate::Pilot;
-use crate::calibration::{Realigner, Recovery};
 use crate::messages::{Mark, SampleBatch};
+use crate::realigner::{Realigner, Recovery};
 use crate::runtime::{Block, Monitor, Output, Work, ready};
 
 /// Sample indices stay exact in the `f64` that the detector's timing uses.
@@ -100,6 +100,9 @@ impl Stream {
 
     /// A recording, with its true angles and beams if `beamtrack` made it. `channels` picks and
     /// orders its channels.
+    ///
+    /// # Errors
+    /// If it lacks one of `channels`, or its annotations cannot be read.
     pub fn from_recording(
         recording: Recording,
         channels: Option<Vec<usize>>,

@@ -6,8 +6,8 @@ use std::path::Path;
 use tracing::warn;
 
 use super::Hints;
-use super::bytes::number_at;
 use crate::Error;
+use crate::bytes::number_at;
 
 pub(super) struct Foreign {
     what: &'static str,

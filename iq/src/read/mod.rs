@@ -4,7 +4,6 @@
 //! of files come through `segments`, those of pipes and sockets through `packets`. `Recording`
 //! joins the inputs.
 
-pub(crate) mod bytes;
 mod description;
 mod detect;
 mod foreign;

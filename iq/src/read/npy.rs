@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use tracing::warn;
 
-use super::bytes::{number_at, read_up_to};
 use super::input::Input;
 use super::packets::Feed;
 use super::segments::{Listed, Segment, SegmentSource};
 use super::shape::Layout;
 use super::span::{Memory, Span};
 use super::{Description, Hints};
+use crate::bytes::{number_at, read_up_to};
 use crate::error::Named;
 use crate::format::Scalar;
 use crate::limits::MAX_SAMPLE_INDEX;

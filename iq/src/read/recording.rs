@@ -75,6 +75,9 @@ impl Recording {
     /// The first recording's SigMF annotations, read from disk as they are asked for.
     ///
     /// Other containers have none.
+    ///
+    /// # Errors
+    /// If the metadata cannot be read again. A damaged annotation is an error of the iterator.
     pub fn annotations<T: DeserializeOwned>(&self) -> Result<Annotations<T>, Error> {
         Annotations::new(self.inputs[0].sigmf.as_ref().and_then(|own| own.annotations.clone()))
     }

@@ -52,6 +52,9 @@ struct Patience {
 
 impl Publisher {
     /// Listens on `host:port`. The host `*` stands for every interface.
+    ///
+    /// # Errors
+    /// If the address is malformed, not this machine's, or in use.
     pub fn bind(address: &str) -> Result<Self, Error> {
         let name = format!("zmq://{address}");
         let local = resolve(&name, &address.replacen("*:", "0.0.0.0:", 1))?[0];

@@ -77,6 +77,9 @@ impl SigmfWriter {
     }
 
     /// Starts an empty recording. An existing one is replaced only if `overwrite` is set.
+    ///
+    /// # Errors
+    /// If the recording exists and is not to be replaced, or its files cannot be made.
     pub fn create(name: &Path, header: SigmfHeader, overwrite: bool) -> Result<Self, Error> {
         let [meta_path, data_path] = Self::paths(name);
         let head = head(&meta_path.to_string_lossy(), &header)?;
@@ -110,6 +113,9 @@ impl SigmfWriter {
     }
 
     /// Appends samples. An integer format clips at ±1, with a warning.
+    ///
+    /// # Errors
+    /// If `samples` has other channels than the header, or the system refuses.
     pub fn write(&mut self, samples: &Samples) -> Result<(), Error> {
         if samples.channels() != self.channels {
             let problem = format!("has {} channels, not {}", self.channels, samples.channels());
@@ -149,6 +155,9 @@ impl SigmfWriter {
     }
 
     /// Notes that samples were lost here. What follows goes into a new capture.
+    ///
+    /// # Errors
+    /// If the system refuses, as when the disk is full.
     pub fn gap(&mut self, samples: u64) -> Result<(), Error> {
         let lost = self.lost_samples.checked_add(samples);
         self.lost_samples = lost
@@ -163,6 +172,9 @@ impl SigmfWriter {
     }
 
     /// Appends an annotation. SigMF wants them in ascending order of `core:sample_start`.
+    ///
+    /// # Errors
+    /// If it cannot be written as JSON, or the system refuses.
     pub fn annotate(&mut self, annotation: &impl Serialize) -> Result<(), Error> {
         let text = &mut self.pending_annotations;
         let start = text.len();
@@ -179,6 +191,9 @@ impl SigmfWriter {
     }
 
     /// Hands everything buffered to the operating system.
+    ///
+    /// # Errors
+    /// If the system refuses, as when the disk is full.
     pub fn flush(&mut self) -> Result<(), Error> {
         // Annotations go first: spare ones are harmless, but samples may be useless without theirs.
         let annotated = self.meta.add_annotations(&mut self.pending_annotations);
@@ -191,6 +206,9 @@ impl SigmfWriter {
     }
 
     /// Completes the recording. Dropping the writer also flushes it, but hides any failure.
+    ///
+    /// # Errors
+    /// If the system refuses, as when the disk is full.
     pub fn finish(mut self) -> Result<(), Error> {
         self.flush()?;
         self.record_gap()

@@ -32,6 +32,9 @@ impl ShifterLink {
     /// Connects to `serial:///dev/ttyX?baud=115200` or `iio://host[:30431]`.
     ///
     /// Phases are rounded to `phase_bits`, by default [`native_phase_bits`](Self::native_phase_bits).
+    ///
+    /// # Errors
+    /// If the URL is malformed, nothing answers there, or the hardware does not suit `elements`.
     pub fn open(url: &str, elements: usize, phase_bits: Option<u32>) -> Result<Self, Error> {
         Self::connect(url, elements, phase_bits).map_err(|problem| link_error(url, &problem))
     }
@@ -49,6 +52,9 @@ impl ShifterLink {
     /// Sets the phase to add to each element, and returns once it is sent (serial) or latched (iio).
     ///
     /// Any finite phase will do. Every wait has a time limit. A link that has failed stays failed.
+    ///
+    /// # Errors
+    /// If there is not a finite phase for each element, or the link fails or times out.
     pub fn set_phases(&mut self, phase_deg: &[f64]) -> Result<(), Error> {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());

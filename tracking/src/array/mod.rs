@@ -215,11 +215,17 @@ impl Array {
     }
 
     /// The same array with shifters of this resolution, or ideal ones for `None`.
+    ///
+    /// # Errors
+    /// Unless there are 1 to 16 bits.
     pub fn with_phase_bits(&self, phase_bits: Option<u32>) -> Result<Self, RigError> {
         Ok(self.rebuilt(self.0.rig.with_phase_bits(phase_bits)?, self.0.is_alive.clone()))
     }
 
     /// The same elements behind another number of chains.
+    ///
+    /// # Errors
+    /// If they cannot share the elements equally.
     pub fn with_chains(&self, chains: usize) -> Result<Self, RigError> {
         let rig = Rig::new(self.elements(), chains, self.0.rig.spacing_wavelengths())?;
         Ok(self.rebuilt(rig.with_phase_bits(self.0.rig.phase_bits())?, self.0.is_alive.clone()))
@@ -297,7 +303,7 @@ impl Array {
         self.0.is_alive.get(element) == Some(&true)
     }
 
-    /// How many do.
+    /// The number of elements that hear anything.
     pub fn live_elements(&self) -> usize {
         self.0.live_elements
     }
@@ -372,8 +378,8 @@ impl Array {
         Steering::PhasesDeg(self.0.layout.positions().iter().map(phase_deg).collect())
     }
 
-    /// wᴴa(d) over the whole array with |wₘ| = 1/√M, which is √M for a perfect aim of equal
-    /// elements. A gain that all of them share toward d does not count.
+    /// The whole array's complex gain: wᴴa(d) with |wₘ| = 1/√M, which is √M for a perfect aim of
+    /// equal elements. A gain that all of them share toward d does not count.
     pub fn gain(&self, beam: &Steering, direction: Direction) -> Complex64 {
         if let Some(rig) = self.line() {
             return rig.gain(beam, direction.sine());

@@ -18,7 +18,7 @@ pub struct Path {
     pub relative_gain: Complex64,
 }
 
-/// h = Σ βₗ·a(xₗ): the moving direct path and any others.
+/// What the elements receive over the moving direct path and any others: h = Σ βₗ·a(xₗ).
 #[derive(Clone, Debug)]
 pub struct Channel {
     array: Array,
@@ -28,7 +28,7 @@ pub struct Channel {
 }
 
 impl Channel {
-    /// The paper's β, (1 + j)/√2.
+    /// The paper's path gain, β = (1 + j)/√2.
     pub const PATH_GAIN: Complex64 = Complex64::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2);
 
     /// The channel into `rig`, with `paths` beside the direct one.
@@ -63,21 +63,21 @@ impl Channel {
         &self.at_elements
     }
 
-    /// h for each element of a line, with the direct path at `sine` and of gain `path_gain`.
+    /// What each element of a line receives, with the direct path at `sine` and of gain `path_gain`.
     pub fn at_elements(&mut self, sine: f64, path_gain: Complex64) -> &[Complex64] {
         let wave = self.array.rig().steering_vector(sine);
         self.at_elements.iter_mut().zip(wave).for_each(|(slot, a)| *slot = a);
         self.add_paths(path_gain)
     }
 
-    /// h for each element, with the direct path from `direction` and of gain `path_gain`.
+    /// What each element receives, with the direct path from `direction` and of gain `path_gain`.
     pub fn receive_from(&mut self, direction: Direction, path_gain: Complex64) -> &[Complex64] {
         self.load_wave(direction);
         self.add_paths(path_gain)
     }
 }
 
-/// A draw from CN(0, 1).
+/// Complex Gaussian noise of power 1.
 pub fn complex_noise(random: &mut impl Rng) -> Complex64 {
     Complex64::new(random.sample(StandardNormal), random.sample(StandardNormal)) * FRAC_1_SQRT_2
 }

@@ -12,9 +12,9 @@ use crate::{Array, Direction};
 /// A point of a [`Motion::Timeline`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Waypoint {
-    /// When.
+    /// The time from the start of the motion.
     pub time_s: f64,
-    /// Where.
+    /// The transmitter's angle at that time.
     pub angle_deg: f64,
     /// The SNR there, if it is not the scene's.
     pub snr_db: Option<f64>,
@@ -41,12 +41,12 @@ pub enum Motion {
 pub struct Truth {
     /// Degrees from broadside, within ±90.
     pub angle_deg: f64,
-    /// ρ.
+    /// The SNR of one element and one pilot, ρ.
     pub snr_db: f64,
 }
 
 impl Truth {
-    /// x.
+    /// The sine of the angle, x.
     pub fn sine(&self) -> f64 {
         self.angle_deg.to_radians().sin()
     }

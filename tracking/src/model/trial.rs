@@ -21,7 +21,7 @@ pub struct Trial {
     pub data_rig: Rig,
     /// The source's path. Each pilot takes one second of a timeline, counted from first lock.
     pub motion: Motion,
-    /// ρ.
+    /// The SNR of one element and one pilot, ρ.
     pub snr_db: f64,
     /// Seeds the noise and the motion.
     pub seed: u64,
@@ -42,7 +42,7 @@ pub struct Trial {
 /// One pilot of a [`Trial`], after the tracker's update.
 #[non_exhaustive]
 pub struct TrialPilot<'a> {
-    /// n, counted from 1 after the first lock.
+    /// Its number, counted from 1 after the first lock.
     pub number: u64,
     /// Where the source was.
     pub truth: Truth,
@@ -66,7 +66,8 @@ impl TrialPilot<'_> {
         self.tracker.fix()
     }
 
-    /// ‖ĥ − h‖²/|β|², where ĥ is the tracker's own or else β·a(x̂).
+    /// The squared error of the channel's estimate: ‖ĥ − h‖²/|β|², where ĥ is the tracker's own or
+    /// else β·a(x̂).
     pub fn channel_error(&self) -> f64 {
         let wave = self.data_rig.steering_vector(self.truth.sine());
         match self.own_channel {

@@ -15,7 +15,7 @@ use num_complex::Complex64;
 
 use super::sum::PilotSum;
 use crate::Pilot;
-use crate::detector::{Finder, Finding, Listening, finder};
+use crate::detector::{Finder, Finding, Listening, ONE_CHAIN, finder};
 use crate::dsp::History;
 use crate::messages::{Fact, SampleBatch};
 use crate::runtime::Output;
@@ -91,11 +91,8 @@ impl Stepper {
             "shifters of 1 bit cannot tell a phase from its opposite, so the elements cannot be measured"
         );
         let [least, most] = DWELL_PERIODS.map(|periods| periods * pilot.period as i64);
-        let listening = Listening {
-            chains: rig.chains(),
-            sweep_len: rig.elements_per_chain(),
-            ..super::measure::ONE_CHAIN
-        };
+        let listening =
+            Listening { chains: rig.chains(), sweep_len: rig.elements_per_chain(), ..ONE_CHAIN };
         Ok(Self {
             inquiry: Inquiry::new(array, direction),
             finder: finder(pilot, listening),

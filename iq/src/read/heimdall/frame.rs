@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use crate::Error;
+use crate::bytes::{number_at, read_up_to};
 use crate::error::Named;
 use crate::limits::check_channels;
-use crate::read::bytes::{number_at, read_up_to};
 
 pub(in crate::read) const SYNC_WORD: [u8; 4] = 0x2bf7_b95a_u32.to_le_bytes();
 

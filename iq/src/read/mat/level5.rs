@@ -8,9 +8,9 @@ use tracing::warn;
 
 use super::variable::{MAX_VARIABLES, Number, Part, Place, Variable, too_many};
 use crate::Error;
+use crate::bytes::{discard, read_array};
 use crate::error::Named;
 use crate::format::Scalar;
-use crate::read::bytes::{discard, read_array};
 use crate::read::span::Span;
 
 pub(super) const HEADER_BYTES: u64 = 128;

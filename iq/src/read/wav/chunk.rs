@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::read::bytes::{number_at, read_up_to};
+use crate::bytes::{number_at, read_up_to};
 
 /// A chunk's name and size, or whatever stands where they should.
 pub(super) struct ChunkHeader {

@@ -5,10 +5,10 @@ use std::io::Read;
 use tracing::warn;
 
 use super::chunk::ChunkHeader;
+use crate::bytes::{number_at, read_up_to};
 use crate::error::Named;
 use crate::format::Scalar;
 use crate::limits::check_channels;
-use crate::read::bytes::{number_at, read_up_to};
 use crate::read::description::positive;
 use crate::{Description, Error, Hints, SampleFormat};
 

@@ -6,8 +6,8 @@ use tracing::warn;
 
 use super::chunk::ChunkHeader;
 use super::header::Header;
+use crate::bytes::discard;
 use crate::error::Named;
-use crate::read::bytes::discard;
 use crate::read::packets::Feed;
 use crate::{Error, Hints};
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind, Read, Take};
 
-use crate::read::bytes::{discard, number_at, read_array};
+use crate::bytes::{discard, number_at, read_array};
 
 /// The magic number 0x5FF0 and version 1. An item offset and a tag count follow.
 const MAGIC: [u8; 3] = [0xf0, 0x5f, 1];

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 /// Reads until `bytes` is full or the reader ends, and returns how many it got.
-pub(super) fn read_up_to(reader: &mut impl Read, bytes: &mut [u8]) -> io::Result<usize> {
+pub(crate) fn read_up_to(reader: &mut impl Read, bytes: &mut [u8]) -> io::Result<usize> {
     let mut filled = 0;
     while filled < bytes.len() {
         match reader.read(&mut bytes[filled..]) {
@@ -27,7 +27,7 @@ pub(crate) fn discard(reader: &mut impl Read, count: u64) -> io::Result<bool> {
 }
 
 /// The little-endian number of `len` bytes at `offset`. Bytes beyond the end count as zero.
-pub(super) fn number_at(bytes: &[u8], offset: usize, len: usize) -> u64 {
+pub(crate) fn number_at(bytes: &[u8], offset: usize, len: usize) -> u64 {
     let field = bytes.iter().skip(offset).take(len);
     field.rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
