@@ -22,6 +22,8 @@ const MOST_SIZE_SHARE: f64 = 0.15;
 const AVERAGE_DEVIATION: f64 = 0.008;
 /// The channels are taken to be back if the fit is, this near to where it was, in beamwidths.
 const BACK_BEAMWIDTHS: f64 = 0.1;
+/// A fit that worsens as the source goes this far out of view, in beamwidths, is no drift.
+const OUTSIDE_BEAMWIDTHS: f64 = 0.05;
 /// Errors of phase alone with more than this share of the power, 15° rms, are not the array's own …
 const MOST_OWN_ERROR: f64 = 0.07;
 /// … and put a calibration in doubt unless random phases fit as well in under this share of runs.
@@ -95,6 +97,11 @@ impl Drift {
             return self.memories_on_the_way = 0.0;
         }
         self.memories_on_the_way += share * f64::from(ON_THE_WAY.contains(&rise));
+        if array.sharpness(point).of(minus(point, array.view().nearest(point)))
+            > OUTSIDE_BEAMWIDTHS.powi(2)
+        {
+            self.memories_on_the_way = f64::NEG_INFINITY;
+        }
         let moved_deg =
             || array.view().direction(point).separation_deg(array.view().direction(place));
         if rise > RISES[1] || rise > RISES[0] && moved_deg() < SAME_PLACE_DEG {

@@ -234,6 +234,18 @@ fn a_source_that_turns_back_at_endfire_is_not_followed_out_of_the_table() {
 }
 
 #[test]
+fn the_noise_of_a_very_dense_table_is_averaged_and_not_followed() {
+    let (ring, mut random) = (Rough::new(&circle(4, 0.4), 1.0, 2), motions::random(0));
+    let mut rows = ring.rows(arc(0.0, 359.9, 0.05));
+    for gain in rows.iter_mut().flat_map(|row| &mut row.gains).flatten() {
+        *gain += 0.1 * beamtrack_tracking::model::complex_noise(&mut random);
+    }
+    // One row's noise is 0.01 of its power.
+    let misfit = ring.worst_misfit(&measured(rows, 4), arc(0.0, 360.0, 0.7));
+    assert!(misfit < 0.01 / 20.0, "{misfit}");
+}
+
+#[test]
 fn a_panel_is_followed_in_two_angles_by_a_table_of_scattered_directions() {
     let panel = Rough::new(&Layout::grid(4, 4, [0.5; 2]), 3.0, 5);
     for (chains, most_deg) in [(16, 1.5), (1, 6.0)] {

@@ -116,8 +116,10 @@ impl Pattern {
         samples.take_out_places(&centres);
         samples.align_phases(&edges);
         samples.bridge_empty_cells(&edges);
+        let spread = super::layout::spread(&centres).axes()[0].0;
+        samples.pool_close_rows((12.0 * spread).sqrt().recip(), &edges);
         let (grid, centres) = (Grid::of(&samples), Layout::of_phase_centres(centres));
-        if super::layout::spread(centres.positions()).axes()[0].0 + grid.spread < 1e-6 {
+        if spread + grid.spread < 1e-6 {
             return Err(PatternError::NoChange);
         }
         let Samples { span, is_alive, .. } = samples;

@@ -1,7 +1,7 @@
 //! A table's rows on their way to being interpolated.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
@@ -11,12 +11,15 @@ use super::sites::{Edge, Sites};
 use super::span::Span;
 use super::{PatternError, PatternRow};
 use crate::Direction;
-use crate::quadratic::{Vector, dot};
+use crate::quadratic::{Vector, along, dot, scaled};
 
 /// An element whose best gain is this share of the table's best, 80 dB down, is dead.
 const DEAD_POWER_SHARE: f64 = 1e-8;
 /// Rows whose unit vectors round to the same multiple of this, 0.006°, are repeats.
 const SAME_DIRECTION: f64 = 1e-4;
+/// Rows are pooled within this, with one angle and with two, and within this share of a beamwidth.
+const POOL_DEG: [f64; 2] = [1.0, 2.0];
+const POOL_BEAMWIDTHS: f64 = 1.0 / 15.0;
 /// How often each row's phase is set to the mean of its neighbours'.
 const RELAXATIONS: usize = 60;
 /// How often the empty cells are filled.
@@ -163,6 +166,24 @@ impl Samples {
             self.align_phases(edges);
         }
     }
+
+    /// Averages rows that are far closer than the response needs. Their noise would otherwise pass
+    /// for its slope.
+    pub fn pool_close_rows(&mut self, beamwidth_rad: f64, edges: &[Edge]) {
+        let most_deg = POOL_DEG[usize::from(self.span.varies() == [true; 2])];
+        let cell = most_deg.to_radians().min(POOL_BEAMWIDTHS * beamwidth_rad);
+        let key = |row: &Sample| row.vector.map(|part| (part / cell).round() as i32);
+        let cells: BTreeSet<_> = self.rows.iter().map(key).collect();
+        if edges[edges.len() / 4].length > cell / 2.0 || cells.len() < 3 {
+            return;
+        }
+        let mut pools = BTreeMap::<_, Vec<Sample>>::new();
+        for mut row in self.rows.drain(..) {
+            row.is_known.clone_from(&self.is_alive);
+            pools.entry(key(&row)).or_default().push(row);
+        }
+        self.rows = pools.into_values().map(Sample::mean).collect();
+    }
 }
 
 impl Sample {
@@ -177,7 +198,9 @@ impl Sample {
                 mean.gains[element] += step / counts[element];
             }
             mean.log_level += (other.log_level - mean.log_level) / f64::from(rows);
+            mean.vector = along(mean.vector, 1.0, other.vector);
         }
+        mean.vector = scaled(dot(mean.vector, mean.vector).sqrt().recip(), mean.vector);
         mean
     }
 }
