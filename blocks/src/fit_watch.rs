@@ -31,7 +31,8 @@ impl FitMessages {
             tracing::warn!(
                 "the calibration looks stale: no plane wave fits the channels' phases better than \
                  random ones might (the best explains {percent:.0} % of the signal), so do not trust \
-                 the angles; calibrate again (--calibrate-at), or measure the pattern (--calibrate-along)"
+                 the angles; calibrate again (--calibrate-at), or measure the pattern (--calibrate-along). \
+                 A source outside the view looks the same"
             );
         } else if !fit.is_telling && !std::mem::replace(&mut self.has_warned, true) {
             tracing::warn!(

@@ -16,8 +16,10 @@ const ANGLES: [&[&str]; 2] = [
 ];
 /// An element's columns have one of these, and its number before or after the unit.
 const PARTS: [(&str, &str); 2] = [("gain", "db"), ("phase", "deg")];
-/// What programs and people write in a cell that has no value.
-const BLANKS: [&str; 10] = ["nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "--"];
+/// What programs and people write in a cell that has no value, beside a spreadsheet's `#NUM!`.
+const BLANKS: [&str; 9] = ["nan", "-nan", "na", "n/a", "null", "none", "-", "–", "--"];
+/// What a row of units under the header holds.
+const UNITS: [&str; 5] = ["deg", "degrees", "°", "db", "dbi"];
 /// A gain this low, such as -999 or -inf, stands for none. One as high is a mistake.
 const MOST_GAIN_DB: f64 = 300.0;
 
@@ -34,12 +36,19 @@ pub fn parse(text: &str) -> anyhow::Result<Vec<PatternRow>> {
         let most = Pattern::MAX_ROWS.min(Pattern::MAX_GAINS / columns.elements.len());
         let mut rows = Vec::new();
         heading.read_rows(|cells| {
+            if rows.is_empty() && columns.are_units(&cells) {
+                return Ok(());
+            }
             ensure!(rows.len() < most, PatternError::TooLarge);
             columns.row(&cells).map(|row| rows.push(row))
         })?;
         return Ok(rows);
     }
     bail!("it has no header with the columns angle_deg, gain_db_0, phase_deg_0, gain_db_1, …")
+}
+
+fn is_among(text: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| word.eq_ignore_ascii_case(text.trim_matches(['(', ')', '[', ']'])))
 }
 
 /// `(0, 3)` for `gaindb3` or `gain3db`.
@@ -90,9 +99,16 @@ impl Columns {
         Ok(Some(Self { angles, elements: numbered.into_values().collect() }))
     }
 
+    fn are_units(&self, cells: &Cells) -> bool {
+        let mut texts =
+            self.elements.iter().chain([&self.angles]).flatten().map(|it| cells.text(*it));
+        cells.text(self.angles[0]).is_some()
+            && texts.all(|text| text.is_none_or(|text| is_among(text, &UNITS)))
+    }
+
     fn row(&self, cells: &Cells) -> anyhow::Result<PatternRow> {
         let number = |column: Option<usize>| {
-            let is_blank = |text: &str| BLANKS.iter().any(|it| it.eq_ignore_ascii_case(text));
+            let is_blank = |text: &str| text.starts_with('#') || is_among(text, &BLANKS);
             if cells.text(column).is_some_and(is_blank) { Ok(None) } else { cells.number(column) }
         };
         // A column that the table lacks is 0 throughout.
@@ -149,7 +165,7 @@ mod tests {
             "angle_deg,gain_db_0,phase_deg_0,gain_db_1,phase_deg_1\n-1.5,0,0,-3,90\n10,1,45,,\n";
         for saved in [
             plain,
-            "Roof, Tuesday\n\nAngle (deg);Gain 1 [dB];Phase 1 [deg];Gain 2 [dB];Phase 2 [deg];note\n358,5;0;0;-3;450;ok\n10;1;45;#N/A;#N/A\n",
+            "Roof, Tuesday\n\nAngle (deg);Gain 1 [dB];Phase 1 [deg];Gain 2 [dB];Phase 2 [deg];note\n[°];dB;deg;dB;deg\n358,5;0;0;-3;450;ok\n10;1;45;#NUM!;#N/A\n",
             "# angle_deg gain_db_0 gain_db_1 phase_deg_0 phase_deg_1\n-1.5e0 0 -3 0 90\n10  1 nan 45 nan\n",
             ",azimuth,elevation,phase_deg_1,gain_db_1,phase_deg_0,gain_db_0\n0,−1.5,0,90,-3,0,0\n1,10,0,0,-inf,45,1\n",
             "angle_deg\tgain_db_0\tphase_deg_0\tgain_db_1\tphase_deg_1\n-1.5\t0\t0\t-3\t90\n10\t1\t45\t7\n",

@@ -246,6 +246,32 @@ fn the_noise_of_a_very_dense_table_is_averaged_and_not_followed() {
 }
 
 #[test]
+fn any_rows_are_refused_or_give_a_finite_response() {
+    let (mut random, mut accepted) = (motions::random(0), 0);
+    for _ in 0..60 {
+        let (elements, rows) = (random.random_range(2..6), random.random_range(1..12));
+        let up = [0.0, 45.0][random.random_range(0..2)];
+        let mut row = |_| {
+            let [across, high] = [4, 2].map(|most| f64::from(random.random_range(-most..=most)));
+            let gain = |_| {
+                let size = [0.0, 1e-9, 1.0, 1.0, 1.0, 1e3][random.random_range(0..6)];
+                let gain = Complex64::from_polar(size, random.random_range(0.0..TAU));
+                random.random_bool(0.8).then_some(gain)
+            };
+            PatternRow::new(Direction::new(45.0 * across, up * high), (0..elements).map(gain))
+        };
+        let Ok(pattern) = Pattern::new((0..rows).map(&mut row).collect()) else { continue };
+        let array = Array::measured(pattern.clone(), elements, Ranges::default()).unwrap();
+        let is_finite = |direction| array.response(direction).all(|gain| gain.is_finite());
+        assert!(anywhere(20, [180.0, 90.0], 0).into_iter().all(is_finite), "{:?}", pattern.rows());
+        assert!(pattern.held_out().is_none_or(|held| held.rms_error_deg.is_finite()));
+        assert!(array.look_alikes().is_none_or(|alikes| alikes.share <= 1.0));
+        accepted += 1;
+    }
+    assert!(accepted > 20, "{accepted}");
+}
+
+#[test]
 fn a_panel_is_followed_in_two_angles_by_a_table_of_scattered_directions() {
     let panel = Rough::new(&Layout::grid(4, 4, [0.5; 2]), 3.0, 5);
     for (chains, most_deg) in [(16, 1.5), (1, 6.0)] {

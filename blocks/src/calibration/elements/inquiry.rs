@@ -14,7 +14,7 @@ use super::retrieval::{Gains, Reading};
 const SETTINGS: [usize; 2] = [6, 4];
 const MOST_ROUNDS: usize = 5;
 /// It stops once the phases are known to the first of these, and warns if never to the second.
-const GOOD_DEG: [f64; 2] = [1.5, 5.0];
+const GOOD_DEG: [f64; 2] = [2.0, 5.0];
 /// Readings that no gains explain better than this are not those of the settings.
 const MOST_MISFIT: f64 = 0.07;
 /// An element with this share of the amplitude of its chain's middle one, 15 dB less, is faulty.
