@@ -204,15 +204,29 @@ fn a_feed_s_caller_closes_the_analog_loop_in_pieces_of_any_size() {
     }
 }
 
+/// Notes each batch's first sample, and `None` for a reset.
+struct Witness(Arc<Mutex<Vec<Option<u64>>>>);
+
+impl SampleBlock for Witness {
+    fn name(&self) -> &'static str {
+        "witness"
+    }
+
+    fn process(&mut self, _: &mut Samples, first_sample: u64) -> anyhow::Result<()> {
+        self.0.lock().unwrap().push(Some(first_sample));
+        Ok(())
+    }
+
+    fn reset(&mut self) {
+        self.0.lock().unwrap().push(None);
+    }
+}
+
 #[test]
 fn a_feed_refuses_a_wrong_piece_goes_on_and_counts_its_gaps() {
-    let firsts = Arc::new(Mutex::new(Vec::new()));
-    let seen = Arc::clone(&firsts);
-    let note = move |_: &mut Samples, first| {
-        seen.lock().unwrap().push(first);
-        Ok(())
-    };
-    let (mut feed, _) = feed(2, rig(2, 2), |it| it.sample_blocks.push(Box::new(Closure(note))));
+    let seen = Arc::default();
+    let witness = Box::new(Witness(Arc::clone(&seen)));
+    let (mut feed, _) = feed(2, rig(2, 2), |it| it.sample_blocks.push(witness));
     let samples = [Complex32::ONE; 10];
     assert!(feed.push(&[samples]).is_err() && feed.push(&[&samples[..], &samples[1..]]).is_err());
     feed.push(&[samples, samples]).unwrap();
@@ -221,5 +235,5 @@ fn a_feed_refuses_a_wrong_piece_goes_on_and_counts_its_gaps() {
     let (summary, outcome) = feed.finish();
     outcome.unwrap();
     assert_eq!((summary.samples, summary.dropped_samples), (20, 90));
-    assert_eq!(*firsts.lock().unwrap(), [0, 100]);
+    assert_eq!(*seen.lock().unwrap(), [Some(0), None, Some(100)]);
 }

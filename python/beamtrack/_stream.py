@@ -55,6 +55,8 @@ class Stream:
             self._messages.deliver()
         count = dict(asked.options).get("interleaved")
         self._channels = int(float(count[0])) if count else None
+        chosen = ",".join(dict(asked.options).get("channels", ["0"])).split(",")
+        self._least_channels = 1 + max(int(float(number)) for number in chosen)
         self._is_closed = False
 
     def push(self, samples: ArrayLike | Sequence[ArrayLike]) -> Columns:
@@ -68,6 +70,7 @@ class Stream:
         arrays, channels = self._arrays_of(samples)
         if self._ended is None and len(arrays[0][1]) > 0:
             self._native.push(arrays, channels)
+            self._channels = len(arrays) * channels
         return self._take_rows()
 
     def skip(self, samples: int, *, exact: bool = True) -> None:
@@ -183,6 +186,11 @@ class Stream:
             raise ValueError(f"a piece is frames × channels, not of shape {shape}")
         channels = shape[1] if len(shape) == 2 else 1
         self._check_count(channels, f"of shape {shape}")
+        if self._channels is None and self._least_channels <= len(array) < channels:
+            raise ValueError(
+                f"a piece is frames × channels, and one of shape {shape} looks like the"
+                f" reverse; if it is not, give the stream interleaved={channels}"
+            )
         if channels > 1 and array.shape[0] == channels:
             # Of two equal axes, the faster would be taken for the channels.
             array = np.ascontiguousarray(array)

@@ -113,7 +113,7 @@ impl Stream {
 }
 
 fn closed() -> PyErr {
-    PyValueError::new_err("the stream is closed")
+    PyValueError::new_err("the stream's run has ended")
 }
 
 /// Looks for Ctrl-C while a long piece is read, which happens on the caller's thread.

@@ -78,6 +78,15 @@ def test_chosen_channels_pairs_and_real_samples_are_read_as_replay_does() -> Non
         )
 
 
+def test_with_chosen_channels_a_transposed_piece_is_refused() -> None:
+    iq, stream = scene("tone", channels=2, frames=1024), Stream([1, 0], pilot="tone")
+    with pytest.raises(ValueError, match="looks like the reverse"):
+        stream.push(iq.T)
+    stream.push(iq)
+    with pytest.raises(ValueError, match="has 2 channel"):
+        stream.push(iq.T)
+
+
 def test_a_gap_keeps_the_samples_numbered() -> None:
     iq, stream = scene("zc"), Stream(4, pilot="zc")
     stream.push(iq[:10_000])
