@@ -124,7 +124,7 @@ def replay() -> None:
 def python() -> None:
     """An array in memory beside the command on its file, which writes no track."""
     for scene, pilots in [
-        (f"{SCENE} --pilots {PILOTS // 2}", LONG_PILOTS),
+        (f"{SCENE} --pilots {PILOTS // 2} --snr-db 30", LONG_PILOTS),
         (f"--elements {CHANNELS} --pilots {8 * PILOTS}", SHORT_PILOTS),
     ]:
         generate("cf32", scene)
