@@ -30,7 +30,7 @@ except KeyboardInterrupt:
     print(beamtrack.simulate(pilots=100).summary["samples"])
 """
 # Zeros that are never written take no memory.
-ZEROS = "np.zeros((2**28, 2), np.complex64)"
+ZEROS = "np.zeros((2**26, 2), np.complex64)"
 
 
 @pytest.mark.parametrize(
