@@ -32,6 +32,8 @@ mod paper;
 mod quadratic;
 mod rig;
 mod scan;
+#[doc(hidden)]
+pub mod separation;
 mod tracker;
 mod turn;
 
