@@ -99,6 +99,9 @@ Examples:
     Info {
         #[command(flatten)]
         files: FileOptions,
+        /// Read it all, and list the signals in it
+        #[arg(long)]
+        signals: bool,
         /// The sample rate, where the file does not give it
         #[arg(long, value_name = "HZ", value_parser = values::positive_hertz)]
         rate: Option<f64>,
@@ -199,7 +202,9 @@ fn dispatch(
             commands::beacon::run(options)
         }
         Command::Devices { device } => commands::describe::devices(&device),
-        Command::Info { files, rate, freq } => commands::describe::recording(&files, rate, freq),
+        Command::Info { files, signals, rate, freq } => {
+            commands::describe::recording(&files, (rate, freq), signals)
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut { definition }, "beamtrack", &mut script);

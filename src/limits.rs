@@ -6,6 +6,10 @@ pub const ELEMENTS: u64 = beamtrack_tracking::Rig::MAX_ELEMENTS as u64;
 pub const BEAMS: u64 = 1 << 16;
 /// Each of its trackers keeps sums for 1024 directions.
 pub const COMPRESSED_SENSING_BEAMS: u64 = 1 << 13;
+/// Of `--sources`, of `--null-at`, and of a scene's emitters.
+pub const SOURCES: u64 = 64;
+/// Each source keeps sums for every pair of channels.
+pub const SOURCE_MATRICES: u64 = 1 << 21;
 pub const SHORTEST_PILOT: u64 = 4;
 /// Of `tone` and `any`, which need a spectrum.
 pub const SHORTEST_BLOCK: u64 = 16;

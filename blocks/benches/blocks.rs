@@ -7,6 +7,9 @@ mod kernels;
 #[allow(unused)]
 #[path = "../src/runtime/mod.rs"]
 mod runtime;
+#[allow(unused)]
+#[path = "../src/signal.rs"]
+mod signal;
 
 use std::hint::black_box;
 

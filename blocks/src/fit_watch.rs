@@ -84,18 +84,20 @@ impl FitWatch {
             true => fit.std_beamwidths * array.beamwidth_deg().to_radians(),
             false => 1.0,
         };
-        if let Some(bearing) = bearing {
-            bearing.std_sine = bearing.std_sine.max(least_rad);
-        }
-        if let Some(fix) = fix {
-            let widened = |std_deg: f64| {
-                if std_deg > 0.0 { std_deg.max(least_rad.to_degrees()) } else { 0.0 }
-            };
-            *fix = Fix::new(
-                fix.direction,
-                widened(fix.azimuth_std_deg),
-                widened(fix.elevation_std_deg),
-            );
-        }
+        widen(least_rad, bearing, fix);
+    }
+}
+
+/// Makes the deviations at least this.
+pub(crate) fn widen(least_rad: f64, bearing: &mut Option<Bearing>, fix: &mut Option<Fix>) {
+    if let Some(bearing) = bearing {
+        bearing.std_sine = bearing.std_sine.max(least_rad);
+    }
+    if let Some(fix) = fix {
+        let widened = |std_deg: f64| {
+            if std_deg > 0.0 { std_deg.max(least_rad.to_degrees()) } else { 0.0 }
+        };
+        *fix =
+            Fix::new(fix.direction, widened(fix.azimuth_std_deg), widened(fix.elevation_std_deg));
     }
 }

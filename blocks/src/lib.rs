@@ -30,6 +30,8 @@ mod realigner;
 mod runtime;
 mod sample_block;
 mod schedule;
+mod sighting;
+mod signal;
 mod sink;
 mod source;
 mod tracker;
@@ -38,13 +40,16 @@ pub use calibration::{
     Calibration, ChannelError, ElementOffsets, OnCalibrated, OnElementsCalibrated, OnSurveyed,
     Survey,
 };
-pub use detector::ShifterTiming;
+pub use detector::{Census, ShifterTiming};
 pub use messages::{Row, State};
 pub use pilot::{Pilot, Waveform};
 pub use pipeline::{Feed, Latency, Pipeline, Source, Summary, Threading};
 pub use runtime::{BlockLoad, Monitor};
 pub use sample_block::SampleBlock;
+pub use signal::{Band, Signal};
 pub use sink::{
     Observer, TrackColumns, TrackFormat, TrackTable, TrackValues, TrackWriter, WeightsLink,
 };
+pub use source::{Emitter, Modulation};
 pub use source::{Scene, Stream};
+pub use tracker::Nulls;

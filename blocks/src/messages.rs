@@ -2,6 +2,7 @@
 //! gaps included.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use beamtrack_iq::Samples;
@@ -9,6 +10,8 @@ use beamtrack_tracking::model::{Position, Truth};
 use beamtrack_tracking::{Array, Bearing, Fix, Miss, Steering};
 use num_complex::Complex64;
 use serde::Serialize;
+
+use crate::sighting::Sightings;
 
 /// The entries that a batch of events or reports starts with room for.
 pub(crate) const BATCH_ENTRIES: usize = 256;
@@ -59,13 +62,15 @@ pub(crate) struct Events {
     pub events: Vec<Event>,
     /// The observations' values, one after another.
     pub values: Vec<Complex64>,
+    pub sightings: Sightings,
     pub horizon: Horizon,
 }
 
 impl Events {
     pub fn new(chains: usize) -> Self {
         let values = Vec::with_capacity(BATCH_ENTRIES * chains);
-        Self { events: Vec::with_capacity(2 * BATCH_ENTRIES), values, horizon: Horizon::default() }
+        let (events, sightings) = (Vec::with_capacity(2 * BATCH_ENTRIES), Sightings::default());
+        Self { events, values, sightings, horizon: Horizon::default() }
     }
 }
 
@@ -96,6 +101,8 @@ pub(crate) struct Slot {
     pub sample: u64,
     pub beam: usize,
     pub heard: Result<Heard, Miss>,
+    /// Where its sightings are in the batch, if the observation is not all that there is to it.
+    pub sightings: Range<usize>,
     pub is_calibrating: bool,
     /// The sample from which this slot's data beam applies.
     pub applies_from: i64,
@@ -103,6 +110,7 @@ pub(crate) struct Slot {
     pub left_source: Instant,
 }
 
+#[derive(Clone)]
 pub(crate) struct Heard {
     /// Where its values are in the batch.
     pub values: Range<usize>,
@@ -147,6 +155,7 @@ impl Reports {
     }
 }
 
+#[allow(clippy::large_enum_variant, reason = "a boxed row would be allocated for each pilot")]
 pub(crate) enum Report {
     Row(Row),
     Command(Command),
@@ -159,6 +168,10 @@ pub(crate) enum Report {
 
 impl Report {
     pub fn as_row(&self) -> Option<&Row> {
+        if let Self::Row(row) = self { Some(row) } else { None }
+    }
+
+    pub fn as_row_mut(&mut self) -> Option<&mut Row> {
         if let Self::Row(row) = self { Some(row) } else { None }
     }
 
@@ -207,7 +220,7 @@ impl State {
 pub struct Row {
     /// The pilot's first sample.
     pub sample: u64,
-    /// Which transmitter, from 0.
+    /// Which transmitter or source, from 0.
     pub beam: usize,
     /// Its state after this pilot.
     pub state: State,
@@ -223,6 +236,11 @@ pub struct Row {
     /// These two are left empty where `bearing` and `truth` say it all.
     pub(crate) fix: Option<Fix>,
     pub(crate) position: Option<Position>,
+    pub(crate) frequency: Option<f64>,
+    /// Each element's amplitude gain in the data beam, if they are not all 1.
+    pub(crate) gains: Option<Arc<[f32]>>,
+    /// The beam toward its own path, where the shifters' data beam is toward the best of several.
+    pub(crate) own_beam: Option<Steering>,
     /// Where the observation's values are in the batch; empty without one.
     pub(crate) values: Range<usize>,
     pub(crate) applies_from: i64,
@@ -230,6 +248,38 @@ pub struct Row {
 }
 
 impl Row {
+    /// The row of `beam` in `slot`, with nothing known yet.
+    pub(crate) fn blank(slot: &Slot, beam: usize, values: Range<usize>) -> Self {
+        Self {
+            sample: slot.sample,
+            beam,
+            state: State::Acquiring,
+            bearing: None,
+            snr: None,
+            data_beam: Steering::Toward(0.0),
+            truth: None,
+            fix: None,
+            position: None,
+            frequency: None,
+            gains: None,
+            own_beam: None,
+            values,
+            applies_from: slot.applies_from,
+            left_source: slot.left_source,
+        }
+    }
+
+    /// The source's frequency from the carrier, in turns a sample, when it is locked and known.
+    pub fn frequency(&self) -> Option<f64> {
+        self.frequency
+    }
+
+    /// The gain of `element` in the data beam. It is 0 dB unless nulls have shaped that.
+    pub fn gain_db(&self, element: usize) -> f64 {
+        let gain = self.gains.as_ref().and_then(|gains| gains.get(element));
+        gain.map_or(0.0, |&gain| 20.0 * f64::from(gain).max(1e-10).log10())
+    }
+
     /// The direction and its deviation, when locked.
     pub fn fix(&self) -> Option<Fix> {
         self.fix.or_else(|| self.bearing.map(Fix::from))

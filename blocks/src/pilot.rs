@@ -1,5 +1,6 @@
 //! What the transmitter sends.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
@@ -43,6 +44,8 @@ pub struct Pilot {
     pub bandwidth: Option<f64>,
     /// Whether the channels are real-valued, so that each signal has a mirror image to ignore.
     pub real_valued: bool,
+    /// The frequency that 0 Hz stands for. With it, each signal is taken at its own wavelength.
+    pub carrier: Option<f64>,
 }
 
 impl Pilot {
@@ -53,7 +56,7 @@ impl Pilot {
 
     /// A pilot that may be anywhere in the band.
     pub fn new(waveform: Waveform, period: usize) -> Self {
-        Self { waveform, period, offset: None, bandwidth: None, real_valued: false }
+        Self { waveform, period, offset: None, bandwidth: None, real_valued: false, carrier: None }
     }
 
     /// The samples that one observation spans.
@@ -70,19 +73,57 @@ impl Pilot {
         self.offset.map_or(is_all_dc, |offset| offset.abs() <= Self::DC_ZONE)
     }
 
-    /// Whether a tone or any signal is looked for at `frequency`.
-    pub(crate) fn looks_at(&self, frequency: f64) -> bool {
+    /// The frequency of a signal at `offset`, over the carrier's.
+    pub(crate) fn frequency_ratio(&self, offset: f64) -> f64 {
+        // Real-valued samples, and a band as wide as its carrier, were not mixed down.
+        let carrier = self.carrier.filter(|carrier| *carrier > 1.0 && !self.real_valued);
+        carrier.map_or(1.0, |carrier| 1.0 + offset / carrier)
+    }
+
+    /// How far from its nominal frequency a tone or any signal is looked for.
+    fn reach(&self) -> f64 {
         let bin = 1.0 / self.period as f64;
-        let reach = match (self.bandwidth, self.offset, &self.waveform) {
+        match (self.bandwidth, self.offset, &self.waveform) {
             (Some(bandwidth), _, _) => (bandwidth / 2.0).max(bin / 2.0),
             (None, Some(_), Waveform::Tone) => Self::TONE_TOLERANCE.max(2.0 * bin),
             (None, Some(_), _) => (2.0 * Self::TONE_TOLERANCE).max(8.0 * bin),
             (None, None, _) => 0.5,
-        };
+        }
+    }
+
+    /// Whether a constant at `frequency` would be taken for the signal.
+    pub(crate) fn looks_at(&self, frequency: f64) -> bool {
         let centre = self.offset.unwrap_or(0.0);
-        wrapped(frequency - centre, 1.0).abs() <= reach
+        wrapped(frequency - centre, 1.0).abs() <= self.reach()
             && (self.looks_at_dc() || frequency.abs() > Self::DC_ZONE)
             && !(self.real_valued && (frequency < 0.0) != (centre < 0.0))
+    }
+
+    /// The bins of a slot's spectrum, rising with 0 Hz in the middle, that are no mirror image.
+    pub(crate) fn usable_bins(&self) -> Range<usize> {
+        match (self.real_valued, self.offset) {
+            (false, _) => 0..self.period,
+            (true, Some(..0.0)) => 0..self.period / 2,
+            (true, _) => self.period / 2..self.period,
+        }
+    }
+
+    /// Those of them that the offset and the bandwidth point at.
+    pub(crate) fn wanted_bins(&self) -> Range<usize> {
+        let (usable, len) = (self.usable_bins(), self.period as f64);
+        let bin = |side: f64| {
+            (wrapped(self.offset.unwrap_or(0.0), 1.0) + side * self.reach()) * len
+                + (self.period / 2) as f64
+        };
+        let first = (bin(-1.0).ceil() as usize).clamp(usable.start, usable.end - 1);
+        first..(bin(1.0).floor() as usize + 1).clamp(first + 1, usable.end)
+    }
+
+    /// Those that a receiver's leak may be in, unless the user has pointed there.
+    pub(crate) fn leak_bins(&self) -> Range<usize> {
+        let (middle, reach) =
+            (self.period / 2, ((Self::DC_ZONE * self.period as f64) as usize).max(1));
+        if self.looks_at_dc() { 0..0 } else { middle - reach..middle + reach + 1 }
     }
 }
 

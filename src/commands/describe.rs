@@ -1,7 +1,8 @@
 //! `info` and `devices`.
 
 use anyhow::Context;
-use beamtrack_iq::Recording;
+use beamtrack_blocks::Census;
+use beamtrack_iq::{Chunk, Recording, SampleStream, Samples};
 
 use crate::console::{self, table};
 use crate::files::extension::Extension;
@@ -9,10 +10,10 @@ use crate::options::FileOptions;
 
 pub fn recording(
     options: &FileOptions,
-    rate_hz: Option<f64>,
-    frequency_hz: Option<f64>,
+    (rate_hz, frequency_hz): (Option<f64>, Option<f64>),
+    lists_signals: bool,
 ) -> anyhow::Result<()> {
-    let recording = Recording::open(&options.files, &options.hints())?;
+    let mut recording = Recording::open(&options.files, &options.hints())?;
     let mut description = recording.description().clone();
     description.rate_hz = rate_hz.or(description.rate_hz);
     description.frequency_hz = frequency_hz.or(description.frequency_hz);
@@ -22,6 +23,8 @@ pub fn recording(
         .samples
         .zip(description.rate_hz)
         .map(|(samples, rate_hz)| samples as f64 / rate_hz);
+    let signals =
+        lists_signals.then(|| signals_in(&mut recording, description.rate_hz)).transpose()?;
     let facts = [
         ("container", Some(description.container.clone())),
         ("channels", Some(description.channels.to_string())),
@@ -72,8 +75,32 @@ pub fn recording(
         facts
             .into_iter()
             .filter_map(|(label, value)| Some((label.to_owned(), value?)))
-            .chain(metadata),
+            .chain(metadata)
+            .chain(signals.map(|signals| ("signals".to_owned(), signals))),
     ))
+}
+
+/// A line for each.
+fn signals_in(recording: &mut Recording, rate_hz: Option<f64>) -> anyhow::Result<String> {
+    let channels = recording.channels();
+    let mut census = Census::new(channels, recording.description().real_valued);
+    let mut samples = Samples::new(channels, 4096);
+    loop {
+        match recording.read(&mut samples).map_err(|error| anyhow::anyhow!(error))? {
+            Chunk::Samples => census.add(&samples),
+            Chunk::End => break,
+            Chunk::Gap { .. } | Chunk::Idle => {}
+        }
+    }
+    let line =
+        |signal: &beamtrack_blocks::Signal| format!("{signal}, level {:.0} dB", signal.level_db);
+    let mut lines: Vec<_> = census.signals(rate_hz.unwrap_or(1.0)).iter().map(line).collect();
+    match (lines.is_empty(), rate_hz) {
+        (true, _) => lines.push("none".into()),
+        (false, None) => lines.push("as if at 1 S/s; give --rate".into()),
+        (false, Some(_)) => {}
+    }
+    Ok(lines.join("\n"))
 }
 
 pub fn devices(filter: &str) -> anyhow::Result<()> {

@@ -5,11 +5,13 @@
 
 pub mod address;
 pub mod commands;
+mod emitter;
 pub mod recorded;
 pub mod values;
 
 use std::path::PathBuf;
 
+use beamtrack_blocks::{Emitter, Modulation};
 use beamtrack_iq::{Hints, SampleFormat};
 use beamtrack_tracking::model::Path;
 use beamtrack_tracking::{Direction, TrackerKind};
@@ -62,6 +64,16 @@ pub struct SceneOptions {
     /// A further path, with its gain and phase relative to the direct one. Repeat for more
     #[arg(long, value_name = "DEG:DB[:DEG]", value_parser = values::path, allow_hyphen_values = true)]
     pub path: Vec<Path>,
+    /// What --pilot any sends: noise, carrier, fm, qpsk or chirp [default: symbols of random phase]
+    #[arg(long, value_name = "KIND", value_parser = emitter::modulation)]
+    pub modulation: Option<Modulation>,
+    /// Another transmitter, such as -40,offset=100k,db=-6. Its keys are elevation, speed (degrees a
+    /// second), db, offset, kind, bandwidth, and on and every (seconds). Repeat for more
+    #[arg(long, value_name = "DEG[,KEY=VALUE…]", value_parser = emitter::emitter, allow_hyphen_values = true)]
+    pub emitter: Vec<Emitter>,
+    /// Noise that fills the band, so much stronger than the transmitter. Repeat for more
+    #[arg(long, value_name = "DEG[,EL]:DB", value_parser = emitter::jammer, allow_hyphen_values = true)]
+    pub jammer: Vec<Emitter>,
     /// The transmitter's frequency error
     #[arg(long, value_name = "HZ", default_value = "0", value_parser = values::hertz, allow_hyphen_values = true)]
     pub carrier_offset: f64,
@@ -275,7 +287,7 @@ recorded_options! {
         /// Samples from one pilot to the next [default: 64 for zc, or more if it is long; else 1024]
         #[arg(long, value_name = "N", value_parser = count::<usize>(limits::SHORTEST_PILOT, limits::PILOT_PERIOD))]
         pub pilot_period: Option<usize> => "pilot_period" if SameSlots,
-        /// Where the signal is, from the carrier. Only if this says so is 0 Hz looked at
+        /// Where the signal is, from the carrier: the nearest is followed
         #[arg(long, value_name = "HZ", value_parser = values::hertz, allow_hyphen_values = true)]
         pub pilot_offset: Option<f64> => "pilot_offset_hz" if SamePilot,
         /// How wide a band to look in, for tone and any
@@ -284,6 +296,9 @@ recorded_options! {
         /// Transmitters that take the slots in turn, each with its own tracker [default: 1]
         #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::BEAMS))]
         pub beams: Option<usize> => "beams" if Always,
+        /// Follow up to this many transmitters or paths that are there at once
+        #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::SOURCES))]
+        pub sources: Option<usize> => "sources" if Always,
         /// A burst that came from a recording's metadata or from `pilot_file`.
         #[arg(skip)]
         pub sequence: Option<Vec<num_complex::Complex32>> => "pilot_sequence" if SameBurst,
@@ -327,6 +342,12 @@ recorded_options! {
         /// Track on the first N elements only, while all carry data
         #[arg(long, value_name = "N", value_parser = count::<usize>(2, limits::ELEMENTS))]
         pub track_elements: Option<usize> => "track_elements" if SameChannels,
+        /// The data beam also rejects whatever else is heard
+        #[arg(long)]
+        pub null: bool,
+        /// The data beam has a null in this direction. Repeat for more
+        #[arg(long, value_name = "DEG[,EL]", value_parser = values::direction, allow_hyphen_values = true)]
+        pub null_at: Vec<Direction>,
     }
 }
 

@@ -1,7 +1,7 @@
 //! How a run went, in words.
 
 use anyhow::bail;
-use beamtrack_blocks::{BlockLoad, Summary, Waveform};
+use beamtrack_blocks::{BlockLoad, Signal, Summary, Waveform};
 
 use crate::console::table;
 use crate::setup::Setup;
@@ -19,7 +19,13 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
         format!("{:<10} {:>3.0} % load{queue}{drops}", block.name, 100.0 * block.load)
     };
     let (rig, tracker) = (&setup.data_rig, &setup.tracker_name);
-    let beams = if setup.beams > 1 { format!(", {} beams", setup.beams) } else { String::new() };
+    let beams = match (setup.beams, setup.sources) {
+        (1, 1) => String::new(),
+        (1, sources) => format!(", {sources} sources"),
+        (beams, _) => format!(", {beams} beams"),
+    };
+    let signal = |it: &Signal| format!("{it}{}", if it.followed { ", followed" } else { "" });
+    let signals = summary.signals.iter().flatten().take(12).map(signal).collect::<Vec<_>>();
     let chains = if setup.rig.chains() == 1 {
         "1 chain".into()
     } else {
@@ -37,6 +43,7 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
             "pilots",
             Some(format!("{}, {} locked", summary.pilots, percent(summary.locked_fraction))),
         ),
+        ("signals", (!signals.is_empty()).then(|| signals.join("\n"))),
         ("final angle", summary.final_angle_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
         ("elevation", summary.final_elevation_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
         (
@@ -99,7 +106,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow
             "no tone stood out from the noise; check --pilot-offset (a tone at 0 Hz needs --pilot-offset 0), or raise --pilot-period".into()
         }
         Waveform::Any if summary.used_pilots < 2 => "the channels share no signal above the noise; narrow the search with --pilot-offset \
-             and --bandwidth (a signal at 0 Hz needs --pilot-offset 0), raise --pilot-period, or name the pilot with --pilot"
+             and --bandwidth (a bare carrier at 0 Hz needs --pilot-offset 0), raise --pilot-period, or name the pilot with --pilot"
             .into(),
         _ => format!(
             "{} pilots were measured, but no direction stood out; the signal may be too weak or too short, or the channels \

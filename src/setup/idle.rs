@@ -18,6 +18,12 @@ use crate::options::{DetectorOptions, PathGain};
 type Rule<Run> = (&'static str, fn(&Run) -> bool, &'static str);
 
 const OF_RUNS: &[Rule<Setup>] = &[
+    ("modulation", |run| run.pilot.waveform != Waveform::Any, "it is what --pilot any sends"),
+    (
+        "null",
+        |run| !run.rig.is_digital() && run.sources == 1,
+        "behind shifters, only the other paths of --sources are heard apart; --null-at names a direction",
+    ),
     (
         "clock-error-ppm",
         |run| !matches!(run.pilot.waveform, Waveform::Sequence(_)),
@@ -122,17 +128,21 @@ const OF_FACTS: &[Rule<Setup>] = &[(
         let is_shown = output.plot.is_some() || output.ui.is_some();
         let is_used = run.options.array.has_lengths()
             || run.origin.is_live
+            || run.pilot.carrier.is_some_and(|carrier| carrier < 2e3)
             || run.origin.calibration.is_some();
         !(is_kept || is_shown || is_used)
     },
     "the spacing is in wavelengths, and not a length such as --spacing 62mm",
 )];
 
-const OF_BEACONS: &[Rule<DetectorOptions>] = &[(
-    "bandwidth",
-    |detector| detector.pilot == Some(crate::options::PilotKind::Tone),
-    "it tells a receiver where to look, and a tone has no width",
-)];
+const OF_BEACONS: &[Rule<DetectorOptions>] = &[
+    (
+        "bandwidth",
+        |detector| detector.pilot == Some(crate::options::PilotKind::Tone),
+        "it tells a receiver where to look, and a tone has no width",
+    ),
+    ("sources", |_| true, "it tells a receiver how many to follow"),
+];
 
 fn tracker(run: &Setup) -> TrackerKind {
     run.options.tracking.tracker.unwrap_or_default()

@@ -13,11 +13,14 @@ pub mod recording;
 mod rig;
 mod size;
 pub mod source;
+mod sources;
 mod tracking;
 
 use std::path::PathBuf;
 
-use beamtrack_blocks::{Pilot, Pipeline, ShifterTiming, Source, Threading, TrackColumns};
+use beamtrack_blocks::{
+    Nulls, Pilot, Pipeline, ShifterTiming, Source, Threading, TrackColumns, Waveform,
+};
 use beamtrack_tracking::model::Motion;
 use beamtrack_tracking::{Array, Rig, TrackerConfig};
 
@@ -84,7 +87,10 @@ pub struct Setup {
     pub rig: Rig,
     pub data_rig: Rig,
     pub pilot: Pilot,
+    /// The transmitters that take turns, and the sources that are followed at once.
     pub beams: usize,
+    pub sources: usize,
+    nulls: Nulls,
     /// That of `--calibrate-along`, and its duration in seconds.
     pub known_path: Option<(Motion, f64)>,
     /// For people. It may be that of a program's own tracker.
@@ -114,6 +120,8 @@ impl Setup {
         mut origin: Origin,
     ) -> anyhow::Result<Self> {
         pilot.real_valued = origin.real_valued;
+        pilot.carrier =
+            options.signal.freq.zip(options.signal.rate).map(|(freq, rate)| freq / rate);
         origin
             .files
             .extend(options.detector.pilot_file.iter().chain(&calibration.calibration).cloned());
@@ -123,6 +131,7 @@ impl Setup {
         let channels = origin.channels.unwrap_or(rig.chains());
         let shifter_timing = rig::shifter_timing(&mut options, &origin, (&rig, &pilot, beams))?;
         size::check_memory(&options, &pilot, (&array, &data_array, channels))?;
+        let nulls = sources::resolve(&options, &pilot, (&array, &data_array))?;
         size::check_length(&options, &pilot, &origin)?;
         let (tracker_config, is_mirrored) =
             tracking::resolve(&mut options.tracking, (&array, data_rig), &pilot, &origin)?;
@@ -138,6 +147,8 @@ impl Setup {
             [array, data_array].map(|array| calibration::without_unused(array, &origin));
         Ok(Self {
             known_path,
+            sources: options.detector.sources.unwrap_or(1),
+            nulls,
             tracker_name: options.tracking.tracker.unwrap_or_default().name().into(),
             options,
             calibration,
@@ -176,6 +187,11 @@ impl Setup {
         columns
             .with_truth(self.origin.has_truth)
             .with_elevation(self.array.view().tracks_elevation())
+            .with_frequency(
+                self.options.detector.sources.is_some()
+                    && !matches!(self.pilot.waveform, Waveform::Sequence(_)),
+            )
+            .with_gains(!self.nulls.is_empty() && self.data_rig.is_digital())
     }
 
     /// The pipeline, still without outputs.
@@ -198,7 +214,8 @@ impl Setup {
         };
         pipeline.data_array = Some(self.data_array.clone());
         pipeline.data_rig = self.data_rig;
-        pipeline.trackers = (0..self.beams).map(tracker).collect();
+        pipeline.trackers = (0..self.beams * self.sources).map(tracker).collect();
+        (pipeline.sources_at_once, pipeline.nulls) = (self.sources > 1, self.nulls.clone());
         pipeline.path_gain_is_known = self.tracker_config.path_gain.is_some();
         pipeline.shifter_timing = self.shifter_timing;
         pipeline.calibration = calibration::stage(self);

@@ -148,7 +148,13 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
         pipeline.weights = Some(WeightsLink::open(url, setup.data_rig, offsets_deg)?);
     }
     if let Some(target) = &output.beam_out {
-        pipeline.beam_out = Some(IqWriter::create(target, signal.rate, signal.freq, output.force)?);
+        pipeline.beam_out = Some(IqWriter::with_channels(
+            target,
+            setup.sources,
+            signal.rate,
+            signal.freq,
+            output.force,
+        )?);
     }
     if let Some(name) = &output.record {
         pipeline.recording = Some(SigmfWriter::create(

@@ -17,7 +17,8 @@ pub fn check_memory(
     pilot: &Pilot,
     (array, data_array, channels): (&Array, &Array, usize),
 ) -> anyhow::Result<()> {
-    let (beams, elements) = (options.detector.beams.unwrap_or(1), data_array.elements());
+    let (beams, elements) =
+        (options.detector.beams.max(options.detector.sources).unwrap_or(1), data_array.elements());
     check_product("--beams × --elements", [beams, elements], BEAM_ELEMENTS)?;
     if array.line().is_none() {
         check_product(

@@ -69,6 +69,7 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     scene.carrier_offset = options.carrier_offset / rate_hz;
     scene.clock_error_ppm = options.clock_error_ppm;
     scene.seed = options.seed;
+    super::sources::add_emitters(&mut scene, options, rate_hz)?;
     scene.element_error_deg = options.element_error_deg;
     let setup = Setup::with_pilot(run, pilot, ChannelOptions::default(), origin)?;
     if let Some(true_array) = true_array {

@@ -19,7 +19,9 @@ pub struct Subject {
     pub title: String,
     /// The rig and tracker, in a line.
     pub details: String,
+    /// The numbers that its rows have, and those of them that take the slots in turn.
     pub beams: usize,
+    pub turns: usize,
     pub slot_samples: u64,
     pub rate_hz: Option<f64>,
     pub has_truth: bool,
@@ -55,7 +57,8 @@ impl Subject {
         Self {
             title: one_line(title),
             details: details(setup),
-            beams: setup.beams,
+            beams: setup.beams * setup.sources,
+            turns: setup.beams,
             slot_samples: setup.pilot.period as u64,
             rate_hz: setup.options.signal.rate,
             has_truth: setup.origin.has_truth,
@@ -71,7 +74,7 @@ impl Subject {
 
     /// From one pilot of a beam to its next.
     pub fn round_samples(&self) -> u64 {
-        self.slot_samples * self.beams as u64
+        self.slot_samples * self.turns as u64
     }
 }
 

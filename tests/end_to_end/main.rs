@@ -2,6 +2,8 @@
 
 #[path = "../rig/mod.rs"]
 mod rig;
+mod signals;
+mod sources;
 mod support;
 
 mod adaptive;

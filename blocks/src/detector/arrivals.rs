@@ -3,8 +3,8 @@
 use num_complex::{Complex32, Complex64};
 use rustfft::FftPlanner;
 
-use super::choice::finder;
 use super::finder::{Finder, Listening, ONE_CHAIN, observe_all};
+use super::kinds::finder;
 use super::sequence::SequenceFinder;
 use crate::dsp::{History, best_by, bin_frequency, kernels, oscillator, quantile, widen, wrapped};
 use crate::{Pilot, Waveform};

@@ -5,8 +5,10 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::Complex64;
 
+use super::band::Catalogue;
 use super::finder::{Finder, Finding, SlotGrid};
 use crate::dsp::History;
+use crate::sighting::Sightings;
 
 /// Measures a signal in one block of samples after another.
 pub(super) trait Meter: Send {
@@ -21,6 +23,16 @@ pub(super) trait Meter: Send {
 
     /// See [`Finder::has_found`].
     fn has_found(&self) -> bool;
+
+    /// See [`Finder::sightings`].
+    fn sightings(&self) -> Option<&Sightings> {
+        None
+    }
+
+    /// See [`Finder::catalogue`].
+    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
+        None
+    }
 }
 
 pub(super) struct Blockwise<M> {
@@ -62,5 +74,13 @@ impl<M: Meter> Finder for Blockwise<M> {
 
     fn has_found(&self) -> bool {
         self.meter.has_found()
+    }
+
+    fn sightings(&self) -> Option<&Sightings> {
+        self.meter.sightings()
+    }
+
+    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
+        self.meter.catalogue()
     }
 }

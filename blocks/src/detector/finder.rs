@@ -5,7 +5,9 @@ use std::ops::Range;
 use beamtrack_tracking::Miss;
 use num_complex::Complex64;
 
+use super::band::Catalogue;
 use crate::dsp::History;
+use crate::sighting::Sightings;
 
 /// Finds one kind of pilot, and measures it slot by slot.
 ///
@@ -30,6 +32,23 @@ pub(crate) trait Finder: Send {
 
     /// Whether its observations are worth steering by.
     fn has_found(&self) -> bool;
+
+    /// All that the last slot held, where that is more than its observation says.
+    fn sightings(&self) -> Option<&Sightings>;
+
+    /// The signals in the band, and how often another has come to be followed.
+    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
+        None
+    }
+}
+
+/// What a run wants of a finder beside one observation a slot.
+#[derive(Clone, Copy)]
+pub(crate) struct Wants {
+    /// The signals to follow at once.
+    pub sources: usize,
+    /// Whether to measure what the data beams should reject.
+    pub others: bool,
 }
 
 /// What a finder is told beside the pilot.

@@ -38,6 +38,7 @@ pub(super) struct Liveness {
     channels: Vec<Channel>,
     /// Whether the elements' gains may differ by much, so that a weak channel is no fault.
     allows_weak: bool,
+    has_pilot: bool,
     levels: Vec<f32>,
     /// Where the levels are being summed from.
     levels_from: i64,
@@ -54,11 +55,12 @@ pub(super) struct Liveness {
 }
 
 impl Liveness {
-    pub fn new(channels: usize, inputs: Inputs, allows_weak: bool) -> Self {
+    pub fn new(channels: usize, inputs: Inputs, allows_weak: bool, has_pilot: bool) -> Self {
         Self {
             inputs,
             channels: vec![Channel::default(); channels],
             allows_weak,
+            has_pilot,
             levels: vec![0.0; channels],
             levels_from: 0,
             pending: VecDeque::with_capacity(2 * channels),
@@ -139,6 +141,11 @@ impl Liveness {
             true => (second, 3.0 * by_chance),
             false => (middle, (WEAK_SHARE * middle).max(by_chance)),
         };
+        // Without a pilot, a faint thing that only some channels share is not the signal of the rest.
+        let lacking = self.pilot_power.iter().filter(|power| **power < threshold).count();
+        if !self.has_pilot && self.channels.len() > 8 && 3 * lacking > self.channels.len() {
+            return;
+        }
         for (channel, &power) in self.channels.iter_mut().zip(&self.pilot_power) {
             if power > 2.0 * threshold {
                 channel.lacks_pilot = false;

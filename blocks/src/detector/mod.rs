@@ -3,38 +3,43 @@
 mod absence;
 mod any;
 mod arrivals;
+mod band;
 mod blockwise;
-mod choice;
-mod component;
+mod bulletin;
+mod census;
 mod evidence;
 mod finder;
-mod floor;
 mod intake;
+mod kinds;
 mod liveness;
 mod phase_step;
 mod planner;
 mod sequence;
 mod slip;
-mod spectra;
 mod tone;
 mod watch;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::ensure;
 use beamtrack_tracking::{Array, Miss};
 use num_complex::Complex64;
 
-use crate::Pilot;
 use crate::dsp::History;
 use crate::messages::{BATCH_ENTRIES, Event, Events, Heard, Horizon, SampleBatch, Slot};
 use crate::runtime::{Block, Input, Output, Work, ready};
+use crate::sighting::Sighting;
 use crate::source::Inputs;
+use crate::{Monitor, Pilot, Waveform};
 pub(crate) use arrivals::arrivals;
-pub(crate) use choice::finder;
-pub(crate) use finder::{Finder, Finding, Listening, ONE_CHAIN, Observations, observe_all};
+use bulletin::Bulletin;
+pub use census::Census;
+pub(crate) use finder::{Finder, Finding, Listening, ONE_CHAIN, Observations, Wants, observe_all};
 pub(crate) use intake::VirtualShifters;
 use intake::{Intake, Marks};
+pub(crate) use kinds::finder;
+use kinds::finder_for;
 use liveness::Liveness;
 use planner::Planner;
 pub use planner::ShifterTiming;
@@ -45,6 +50,9 @@ pub(crate) struct DetectorSetup<'a> {
     pub array: &'a Array,
     pub pilot: &'a Pilot,
     pub listening: Listening,
+    pub wants: Wants,
+    pub rate_hz: f64,
+    pub monitor: Arc<Monitor>,
     /// `None` where nobody needs plans.
     pub timing: Option<ShifterTiming>,
     pub shifters: Option<VirtualShifters>,
@@ -80,7 +88,13 @@ impl Detector {
             2 * pilot.period.max(2048) + 12 * pilot.length().min(16_384),
         );
         let stage = Stage {
-            finder: finder(pilot, listening),
+            finder: finder_for(pilot, listening, setup.wants),
+            bulletin: Bulletin::new(
+                setup.monitor,
+                setup.rate_hz,
+                (pilot.period, pilot.usable_bins().len()),
+                setup.calibrates || setup.allows_weak,
+            ),
             intake: Intake {
                 history,
                 shifters: setup.shifters,
@@ -92,9 +106,17 @@ impl Detector {
                 &setup.inputs,
                 (setup.channels, pilot),
             ),
-            liveness: Liveness::new(setup.channels, setup.inputs, setup.allows_weak),
+            liveness: Liveness::new(
+                setup.channels,
+                setup.inputs,
+                setup.allows_weak,
+                pilot.waveform != Waveform::Any,
+            ),
             is_digital: rig.is_digital(),
-            watches_pilots: rig.is_digital() && rig.chains() == setup.channels,
+            counts_dead_chains: pilot.waveform != Waveform::Any,
+            watches_pilots: rig.is_digital()
+                && rig.chains() == setup.channels
+                && setup.wants.sources == 1,
             uses_settings_once: matches!(setup.timing, Some(ShifterTiming::Settling { .. })),
             used_setting: None,
             beams: listening.beams as u64,
@@ -127,6 +149,7 @@ impl Block for Detector {
         let events = ready!(self.output.batch());
         events.events.clear();
         events.values.clear();
+        events.sightings.clear();
         if !std::mem::replace(&mut self.has_started, true) {
             stage.plan(events);
         }
@@ -154,16 +177,26 @@ impl Block for Detector {
         }
         outcome.map(|work| if has_news && work == Work::Idle { Work::Progress } else { work })
     }
+
+    fn finish(&mut self) -> anyhow::Result<()> {
+        self.stage
+            .finder
+            .catalogue()
+            .inspect(|(catalogue, _)| self.stage.bulletin.close(catalogue));
+        Ok(())
+    }
 }
 
 /// The detector without its ports.
 struct Stage {
     finder: Box<dyn Finder>,
+    bulletin: Bulletin,
     intake: Intake,
     planner: Option<Planner>,
     watch: ChannelWatch,
     liveness: Liveness,
     is_digital: bool,
+    counts_dead_chains: bool,
     watches_pilots: bool,
     /// Real shifters hold a probe until the next has come round the loop. A tracker would take the
     /// pilots in between for new tries, and a probe into a null for a run of misses.
@@ -243,7 +276,11 @@ impl Stage {
             if sample < self.consumed
                 && let Some(slot) = skipped.next()
             {
-                self.report(Finding { slot, sample, noise_variance: Err(Miss::Unusable) }, events)?;
+                self.report(
+                    Finding { slot, sample, noise_variance: Err(Miss::Unusable) },
+                    false,
+                    events,
+                )?;
             }
             events.events.push(Event::Skipped(skipped));
         }
@@ -253,7 +290,7 @@ impl Stage {
 
     fn step(&mut self, events: &mut Events) -> anyhow::Result<()> {
         match self.finder.step(&self.intake.history, &mut events.values) {
-            Some(finding) => self.report(finding, events),
+            Some(finding) => self.report(finding, true, events),
             None => Ok(()),
         }
     }
@@ -261,11 +298,16 @@ impl Stage {
     fn report(
         &mut self,
         Finding { slot, sample, noise_variance }: Finding,
+        has_sightings: bool,
         events: &mut Events,
     ) -> anyhow::Result<()> {
         let Intake { history, marks, .. } = &self.intake;
         let end = sample + self.length;
         self.liveness.tell(end, &mut events.events);
+        self.finder.catalogue().inspect(|&catalogue| self.bulletin.see(catalogue, slot));
+        let sightings = self.finder.sightings().filter(|_| has_sightings);
+        let is_plain =
+            sightings.is_none_or(|sightings| sightings.list.iter().all(Sighting::is_plain));
         let is_held = sample >= history.start() && end <= history.end();
         let setting =
             marks.probe_over(sample..end).filter(|(since, _)| self.used_setting != Some(*since));
@@ -280,9 +322,11 @@ impl Stage {
         let heard = match (noise_variance, probe) {
             (Ok(noise_variance), Some(probe)) => {
                 let values = events.values.len() - history.channels()..events.values.len();
-                let noise_variance =
-                    among_live_chains(noise_variance, &events.values[values.clone()]);
-                if self.watches_pilots {
+                let noise_variance = match self.counts_dead_chains {
+                    true => among_live_chains(noise_variance, &events.values[values.clone()]),
+                    false => noise_variance,
+                };
+                if self.watches_pilots && is_plain {
                     let observed = &events.values[values.clone()];
                     if self.watch.doubts(observed, noise_variance, sample) {
                         // As in a gap there is no row, which would show a tracker's coasting as a lock.
@@ -305,6 +349,7 @@ impl Stage {
         events.events.push(Event::Slot(Slot {
             sample: sample.max(0) as u64,
             beam: (slot % self.beams) as usize,
+            sightings: sightings.map_or(0..0, |sightings| events.sightings.append(sightings)),
             heard,
             is_calibrating: sample < marks.tracking_from,
             applies_from: end,
@@ -315,7 +360,7 @@ impl Stage {
     }
 }
 
-/// A finder gives the mean noise of all its chains, of which those that give only zeros have none.
+/// A finder of a pilot gives the mean noise of all its chains, of which those that give only zeros have none.
 fn among_live_chains(noise_variance: f64, values: &[Complex64]) -> f64 {
     match values.iter().filter(|value| **value != Complex64::ZERO).count() {
         live if live == 0 || live == values.len() => noise_variance,

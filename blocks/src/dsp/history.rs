@@ -76,6 +76,14 @@ impl History {
         }
     }
 
+    /// Becomes a copy of `other`, and gives its channels to be changed.
+    pub fn copy_from(&mut self, other: &Self) -> &mut [Vec<Complex32>] {
+        let len = (other.end() - other.start()).max(0) as usize;
+        self.restart_at(other.start());
+        self.extend(other.slices(other.start(), len), 0..len);
+        &mut self.channels
+    }
+
     pub fn only_channel(&self, channel: usize) -> Self {
         Self { channels: vec![self.channels[channel].clone()], ..*self }
     }

@@ -58,6 +58,46 @@ pub fn mix(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
     );
 }
 
+/// out = scale·a·conj(b), sample by sample.
+pub fn mix_scaled(out: &mut [Complex32], [a, b]: [&[Complex32]; 2], scale: f32) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * scale * b.conj()),
+    );
+}
+
+/// sum += factor·x, sample by sample.
+pub fn add_scaled(sum: &mut [Complex32], samples: &[Complex32], factor: Complex32) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || sum.iter_mut().zip(samples).for_each(|(sum, x)| *sum += factor * x),
+    );
+}
+
+/// sum += x, value by value.
+pub fn add(sum: &mut [f32], values: &[f32]) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || sum.iter_mut().zip(values).for_each(|(sum, x)| *sum += x),
+    );
+}
+
+/// Σ x.
+pub fn sum(samples: &[Complex32]) -> Complex32 {
+    let (groups, tail) = samples.as_chunks::<16>();
+    let sums = Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            let mut sums = [Complex32::ZERO; 16];
+            for group in groups {
+                sums.iter_mut().zip(group).for_each(|(sum, x)| *sum += x);
+            }
+            sums
+        },
+    );
+    sums.iter().chain(tail).sum()
+}
+
 /// sum += scale·|x|², sample by sample.
 pub fn add_power(sum: &mut [f32], samples: &[Complex32], scale: f32) {
     Arch::new().dispatch(
@@ -68,7 +108,7 @@ pub fn add_power(sum: &mut [f32], samples: &[Complex32], scale: f32) {
 
 /// Fills the rest with zeros. `pulp` panics on the address of an empty slice.
 #[inline(always)]
-fn load_tail<S: Simd>(simd: S, tail: &[Complex32]) -> S::c32s {
+pub(super) fn load_tail<S: Simd>(simd: S, tail: &[Complex32]) -> S::c32s {
     if tail.is_empty() { simd.splat_c32s(Complex32::ZERO) } else { simd.partial_load_c32s(tail) }
 }
 

@@ -1,14 +1,19 @@
 //! Signal-processing parts that several blocks share.
 
+mod covariance;
 mod history;
 pub(crate) mod kernels;
+mod subspace;
 
 use std::f64::consts::{PI, TAU};
 
+use beamtrack_tracking::separation::Whitening;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::{Complex32, Complex64};
 
+pub(crate) use covariance::Covariance;
 pub(crate) use history::History;
+pub(crate) use subspace::{Question, Subspace};
 
 /// Samples that an interpolator reads on each side.
 pub(crate) const INTERPOLATION_REACH: i64 = 8;
@@ -72,6 +77,22 @@ pub(crate) fn combiner_weights(
 ) -> impl Iterator<Item = Complex32> {
     let scale = (summed as f64).sqrt().recip();
     rig.weights(steering).map(move |weight| narrow(weight.conj() * scale))
+}
+
+/// Applies `whitening` to each sample of `chains`.
+pub(crate) fn whiten(
+    whitening: &Whitening,
+    chains: &mut [Vec<Complex32>],
+    scratch: &mut Vec<Complex32>,
+) {
+    scratch.resize(chains[0].len(), Complex32::ZERO);
+    for (axis, scale) in whitening.steps() {
+        let weights = axis.iter().map(|entry| narrow(entry.conj()));
+        kernels::combine(scratch, weights.zip(chains.iter().map(Vec::as_slice)));
+        for (chain, entry) in chains.iter_mut().zip(axis) {
+            kernels::add_scaled(chain, scratch, narrow(entry * (scale - 1.0)));
+        }
+    }
 }
 
 /// The periodic Hann window.

@@ -13,17 +13,17 @@ use super::layout::{Layout, Role, Shifters};
 use super::summary::Results;
 use super::{Feed, Pipeline};
 use crate::calibration::{Calibrator, FaultyElements, Learner, Order, Stepping, has_weak_elements};
-use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters};
+use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters, Wants};
 use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
 use crate::runtime::{Block, Input, Output, link};
 use crate::sample_block::Hosted;
 use crate::schedule::Schedule;
 use crate::sink::{BeamOut, ProbeSink, Probes, Recorder, Reporter, WeightSink};
 use crate::source::{Allowance, FedSource, Inputs, Settling, ShifterNews, Simulator, StreamSource};
-use crate::tracker::TrackerBlock;
+use crate::tracker::{TeamSetup, TrackerBlock};
 use crate::{
-    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
-    WeightsLink,
+    Calibration, Monitor, Nulls, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream,
+    Survey, WeightsLink,
 };
 
 /// The batches of events, reports or commands that a link holds.
@@ -38,7 +38,10 @@ pub(super) struct Graph {
     array: Array,
     data_array: Array,
     pilot: Pilot,
+    /// The transmitters that take turns, and the sources in each slot.
     beams: usize,
+    sources: usize,
+    nulls: Nulls,
     rate_hz: f64,
     slots: Option<u64>,
     pace: Option<f64>,
@@ -72,7 +75,9 @@ impl Graph {
             array,
             data_array,
             pilot: pipeline.pilot.clone(),
-            beams: pipeline.trackers.len(),
+            beams: pipeline.turns(),
+            sources: pipeline.trackers.len() / pipeline.turns().max(1),
+            nulls: pipeline.nulls.clone(),
             rate_hz: pipeline.rate_hz,
             slots: pipeline.slots,
             pace: pipeline.pace,
@@ -229,7 +234,7 @@ impl Graph {
             survey.is_none()
                 || self.array.rig().is_digital()
                     && self.array == self.data_array
-                    && self.beams == 1,
+                    && self.beams * self.sources == 1,
             "a survey needs a chain for each element, and one transmitter"
         );
         let (output, events) = link(DEPTH, || Events::new(self.array.chains()));
@@ -259,6 +264,9 @@ impl Graph {
                 sweep_len: if rig.is_digital() { 1 } else { self.array.sweep_len().max(2) },
                 keeps_phase: self.path_gain_is_known,
             },
+            wants: Wants { sources: self.sources, others: self.nulls.of_the_rest },
+            rate_hz: self.rate_hz,
+            monitor: self.monitor(),
             timing: (self.layout.shifters != Shifters::None).then_some(self.shifter_timing),
             shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
             channels: self.layout.channels,
@@ -278,10 +286,18 @@ impl Graph {
         trackers: Vec<Box<dyn Tracker>>,
     ) -> Input<Reports> {
         let (output, reports) = self.reports_link(DEPTH);
-        let arrays = (&self.array, &self.data_array, self.layout.channels);
-        let calibration =
-            (self.calibration_direction.unwrap_or_default(), self.has_saved_calibration);
-        let tracker = TrackerBlock::new(trackers, arrays, calibration, input, output);
+        let setup = TeamSetup {
+            array: &self.array,
+            data_array: &self.data_array,
+            channels: self.layout.channels,
+            pilot: &self.pilot,
+            calibration_direction: self.calibration_direction.unwrap_or_default(),
+            has_saved_calibration: self.has_saved_calibration,
+            are_at_once: self.sources > 1,
+            keeps_phase: self.path_gain_is_known,
+            nulls: self.nulls.clone(),
+        };
+        let tracker = TrackerBlock::new(trackers, setup, input, output);
         self.add(Role::Tracking, tracker);
         reports
     }
@@ -296,10 +312,13 @@ impl Graph {
         // A disk that stalls must not hold a radio's weights up at once.
         let is_deep = self.layout.is_live && self.array.chains() <= 64;
         let (output, reports) = self.reports_link(if is_deep { 16 * DEPTH } else { DEPTH });
+        let has_gains = !self.nulls.is_empty() && self.data_array.rig().is_digital();
         let has_elevation = self.array.view().tracks_elevation();
         let orders = self.orders.take();
         let link = link.map(|link| if orders.is_some() { link.awaiting_offsets() } else { link });
-        let link = link.map(|link| link.start(news, has_elevation)).transpose()?;
+        let link = link
+            .map(|link| link.start(news, has_elevation, has_gains, self.sources > 1))
+            .transpose()?;
         let latencies = Arc::clone(&results.latencies);
         let sink = WeightSink::new(link, latencies, (input, commands, output), self.monitor())?;
         self.add(Role::Steering, sink.taking(orders));
@@ -314,7 +333,8 @@ impl Graph {
         passes_reports_on: bool,
     ) -> Option<Input<Reports>> {
         let (onward, reports) = passes_reports_on.then(|| self.reports_link(DEPTH)).unzip();
-        let (scored, tally) = ((self.data_array.clone(), self.beams), Arc::clone(&results.tally));
+        let (scored, tally) =
+            ((self.data_array.clone(), self.beams * self.sources), Arc::clone(&results.tally));
         self.add(
             Role::Output,
             Reporter::new(observers, scored, tally, (input, onward), self.monitor()),

@@ -117,7 +117,7 @@ impl Layout {
         Ok(Self {
             shifters,
             channels,
-            commands_ahead: pipeline.trackers.len() * (1 + delay_pilots),
+            commands_ahead: pipeline.turns() * (1 + delay_pilots),
             is_live,
             source_waits: source_waits || pipeline.pace.is_some(),
             batch_samples,

@@ -12,8 +12,8 @@ use beamtrack_iq::{IqWriter, SigmfWriter};
 use beamtrack_tracking::{Array, Rig, Tracker, TrackerConfig, TrackerKind};
 
 use crate::{
-    Calibration, Monitor, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream, Survey,
-    WeightsLink,
+    Calibration, Monitor, Nulls, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream,
+    Survey, WeightsLink,
 };
 pub use feed::Feed;
 pub use summary::{Latency, Summary};
@@ -62,6 +62,11 @@ pub struct Pipeline {
     pub rate_hz: f64,
     /// One for each transmitter. They take the slots in turn.
     pub trackers: Vec<Box<dyn Tracker>>,
+    /// Whether the trackers follow sources that are there at once instead. Each slot then has a row
+    /// for each, and `beam_out` may have a channel for each.
+    pub sources_at_once: bool,
+    /// What the data beams reject.
+    pub nulls: Nulls,
     /// Whether the trackers rely on the path's phase, so that no carrier offset may be removed.
     pub path_gain_is_known: bool,
     /// How the rig's shifters follow their commands.
@@ -107,6 +112,8 @@ impl Pipeline {
             pilot,
             rate_hz,
             trackers: vec![TrackerKind::default().build(&TrackerConfig::new(rig))],
+            sources_at_once: false,
+            nulls: Nulls::default(),
             path_gain_is_known: false,
             shifter_timing: ShifterTiming::Exact { delay_pilots: 0 },
             sample_blocks: Vec::new(),
@@ -128,6 +135,11 @@ impl Pipeline {
     /// The same on any array.
     pub fn on(source: Source, array: &Array, pilot: Pilot, rate_hz: f64) -> Self {
         Self { array: Some(array.clone()), ..Self::new(source, array.rig(), pilot, rate_hz) }
+    }
+
+    /// The transmitters that take the slots in turn.
+    fn turns(&self) -> usize {
+        if self.sources_at_once { 1 } else { self.trackers.len() }
     }
 
     /// The array that tracks, and the one that carries data.

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use serde::Serialize;
 
 use crate::sink::{Latencies, Tally};
-use crate::{BlockLoad, Monitor, Row};
+use crate::{BlockLoad, Monitor, Row, Signal};
 
 /// What the blocks leave behind when they finish.
 #[derive(Default)]
@@ -50,6 +50,9 @@ pub struct Summary {
     pub latency_us: Latency,
     /// Each block's load, in pipeline order.
     pub blocks: Vec<BlockLoad>,
+    /// What `tone` or `any` found in the band, by rising frequency.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signals: Option<Vec<Signal>>,
 }
 
 /// Percentiles in microseconds, if there was any pilot.
@@ -86,6 +89,7 @@ impl Summary {
             elapsed_s: monitor.elapsed().as_secs_f64(),
             latency_us: Latency { p50: percentile(0.5), p99: percentile(0.99) },
             blocks: monitor.loads(),
+            signals: monitor.band().map(|band| band.signals),
         }
     }
 }

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 use beamtrack_tracking::Rig;
 use serde::Serialize;
 
+use crate::signal::{Band, Signal};
+
 /// Counters that any thread may read during a run, and the switch that stops it.
 #[derive(Default)]
 pub struct Monitor {
@@ -18,6 +20,7 @@ pub struct Monitor {
     dead_channels: [AtomicU64; Rig::MAX_ELEMENTS / 64],
     blocks: OnceLock<(Instant, Vec<Gauge>)>,
     elapsed: OnceLock<Duration>,
+    band: std::sync::Mutex<Option<Band>>,
 }
 
 /// How hard one block has worked so far.
@@ -112,6 +115,34 @@ impl Monitor {
         } else {
             bits.fetch_or(bit, Relaxed)
         };
+    }
+
+    /// What `tone` or `any` has found in the band. With a burst there is nothing.
+    pub fn band(&self) -> Option<Band> {
+        self.band.lock().ok()?.clone()
+    }
+
+    /// Unless it `waits`, it leaves that to the next time if someone is reading.
+    pub(crate) fn publish_band(
+        &self,
+        signals: impl Iterator<Item = Signal>,
+        spectrum: &[f32],
+        waits: bool,
+    ) {
+        let Some(mut band) =
+            (if waits { self.band.lock().ok() } else { self.band.try_lock().ok() })
+        else {
+            return;
+        };
+        let band = band.get_or_insert_with(|| Band {
+            signals: Vec::with_capacity(64),
+            spectrum: Vec::with_capacity(1024),
+        });
+        band.signals.clear();
+        band.signals.extend(signals);
+        band.signals.sort_unstable_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
+        band.spectrum.clear();
+        band.spectrum.extend_from_slice(spectrum);
     }
 
     pub(crate) fn count_samples(&self, samples: usize) {

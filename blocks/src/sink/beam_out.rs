@@ -13,10 +13,12 @@ use crate::messages::{BATCH_ENTRIES, Horizon, Reports, Row, SampleBatch};
 use crate::runtime::{Block, Input, Monitor, Work, ready};
 
 /// Applies each data beam from the end of the pilot that produced it, to the slots of its own
-/// transmitter. Gaps are left out.
+/// transmitter. Sources that are there at once each get a channel. Gaps are left out.
 pub(crate) struct BeamOut {
     turns: Turns,
-    combiner: Combiner,
+    /// One for each channel that is written.
+    combiners: Vec<Combiner>,
+    interleaved: Vec<Complex32>,
     writer: Option<IqWriter>,
     horizon: Horizon,
     /// Samples whose beam was not decided when their batch came.
@@ -36,7 +38,7 @@ impl BeamOut {
         (samples, reports): (Input<SampleBatch>, Input<Reports>),
         monitor: Arc<Monitor>,
     ) -> Self {
-        let combiner = Combiner {
+        let combiner = || Combiner {
             rig: (channels == rig.elements()).then_some(rig),
             beams: VecDeque::with_capacity(4 * BATCH_ENTRIES),
             weights: vec![Complex32::from((channels as f32).sqrt().recip()); channels],
@@ -45,10 +47,11 @@ impl BeamOut {
         let undecided = History::new(channels, 8192);
         Self {
             turns: Turns {
-                latest: vec![Steering::Toward(0.0); beams],
+                latest: vec![Weights(Steering::Toward(0.0), None); beams],
                 pilot_fills_slot: pilot.length() == pilot.period,
             },
-            combiner,
+            combiners: std::iter::repeat_with(combiner).take(writer.channels()).collect(),
+            interleaved: Vec::new(),
             writer: Some(writer),
             horizon: Horizon::default(),
             undecided,
@@ -62,7 +65,16 @@ impl BeamOut {
         loop {
             match self.reports.batch() {
                 Ok(reports) => {
-                    reports.rows().for_each(|row| self.turns.add(row, &mut self.combiner.beams));
+                    for row in reports.rows() {
+                        match &mut self.combiners[..] {
+                            [only] if row.beam < self.turns.latest.len() => {
+                                self.turns.add(row, &mut only.beams)
+                            }
+                            each => each.get_mut(row.beam).into_iter().for_each(|it| {
+                                it.beams.push_back((row.applies_from, Weights::of(row)))
+                            }),
+                        }
+                    }
                     self.horizon = reports.horizon;
                 }
                 Err(Work::Done) => {
@@ -75,8 +87,17 @@ impl BeamOut {
     }
 
     fn write(&mut self) -> anyhow::Result<Work> {
-        let written = ready!(self.writer.as_mut().ok_or(Work::Done)).write(&self.combiner.sum);
-        self.combiner.sum.clear();
+        let samples = match &self.combiners[..] {
+            [only] => &only.sum,
+            each => {
+                let frame = |index: usize| each.iter().map(move |combiner| combiner.sum[index]);
+                self.interleaved.clear();
+                self.interleaved.extend((0..each[0].sum.len()).flat_map(frame));
+                &self.interleaved
+            }
+        };
+        let written = ready!(self.writer.as_mut().ok_or(Work::Done)).write(samples);
+        self.combiners.iter_mut().for_each(|combiner| combiner.sum.clear());
         self.outcome(written)
     }
 
@@ -109,9 +130,13 @@ impl Block for BeamOut {
         };
         let decided = self.horizon.decided.min(batch.end());
         let follows_gap = batch.first > self.undecided.end();
-        self.combiner.steer_held(&mut self.undecided, if follows_gap { i64::MAX } else { decided });
+        steer_held(
+            &mut self.combiners,
+            &mut self.undecided,
+            if follows_gap { i64::MAX } else { decided },
+        );
         let count = (decided - batch.first).max(0) as usize;
-        self.combiner.steer(batch.first, count, batch.samples.iter());
+        self.combiners.iter_mut().for_each(|it| it.steer(batch.first, count, batch.samples.iter()));
         self.undecided.forget_before(decided.max(if follows_gap { batch.first } else { i64::MIN }));
         self.undecided.extend(batch.samples.iter(), count..batch.samples.len());
         self.samples.release();
@@ -119,23 +144,33 @@ impl Block for BeamOut {
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        self.combiner.steer_held(&mut self.undecided, i64::MAX);
+        steer_held(&mut self.combiners, &mut self.undecided, i64::MAX);
         self.write()?;
         let finished = self.writer.take().map_or(Ok(()), IqWriter::finish);
         self.outcome(finished).map(drop)
     }
 }
 
+/// A data beam's phases, and its gains if it has any.
+#[derive(Clone)]
+struct Weights(Steering, Option<Arc<[f32]>>);
+
+impl Weights {
+    fn of(row: &Row) -> Self {
+        Self(row.own_beam.as_ref().unwrap_or(&row.data_beam).clone(), row.gains.clone())
+    }
+}
+
 /// Whose beam applies when. A slot starts with its pilot.
 struct Turns {
     /// Each transmitter's data beam.
-    latest: Vec<Steering>,
+    latest: Vec<Weights>,
     pilot_fills_slot: bool,
 }
 
 impl Turns {
-    fn add(&mut self, row: &Row, changes: &mut VecDeque<(i64, Steering)>) {
-        let earlier = std::mem::replace(&mut self.latest[row.beam], row.data_beam.clone());
+    fn add(&mut self, row: &Row, changes: &mut VecDeque<(i64, Weights)>) {
+        let earlier = std::mem::replace(&mut self.latest[row.beam], Weights::of(row));
         if self.latest.len() > 1 {
             changes.push_back((row.sample as i64, earlier));
         }
@@ -149,18 +184,20 @@ struct Combiner {
     /// `None` where the channels are not the elements.
     rig: Option<Rig>,
     /// The coming beams, each with its first sample.
-    beams: VecDeque<(i64, Steering)>,
+    beams: VecDeque<(i64, Weights)>,
     weights: Vec<Complex32>,
     sum: Vec<Complex32>,
 }
 
-impl Combiner {
-    fn steer_held(&mut self, held: &mut History, end: i64) {
-        let (first, count) = (held.start(), (end.min(held.end()) - held.start()).max(0));
-        self.steer(first, count as usize, held.slices(first, count as usize));
-        held.forget_before(first + count);
+fn steer_held(combiners: &mut [Combiner], held: &mut History, end: i64) {
+    let (first, count) = (held.start(), (end.min(held.end()) - held.start()).max(0));
+    for combiner in combiners {
+        combiner.steer(first, count as usize, held.slices(first, count as usize));
     }
+    held.forget_before(first + count);
+}
 
+impl Combiner {
     /// Appends the first `count` samples of `channels`, which start at `first`.
     fn steer<'a>(
         &mut self,
@@ -183,10 +220,13 @@ impl Combiner {
             kernels::combine(&mut self.sum[origin + done..origin + change], terms);
             done = change;
             if done < count
-                && let (Some((_, beam)), Some(rig)) = (self.beams.pop_front(), self.rig)
+                && let (Some((_, Weights(beam, gains))), Some(rig)) =
+                    (self.beams.pop_front(), self.rig)
             {
                 self.weights.clear();
                 self.weights.extend(combiner_weights(&rig, &beam, rig.elements()));
+                let gains = gains.iter().flat_map(|gains| gains.iter());
+                self.weights.iter_mut().zip(gains).for_each(|(weight, gain)| *weight *= gain);
             }
         }
     }

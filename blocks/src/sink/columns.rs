@@ -11,6 +11,8 @@ pub struct TrackColumns {
     rate_hz: Option<f64>,
     has_truth: bool,
     has_elevation: bool,
+    has_frequency: bool,
+    has_gains: bool,
 }
 
 /// One column: its name, and how it is read from a row.
@@ -48,7 +50,14 @@ impl TrackColumns {
     /// Those that every track has. `rig` is the array that carries data. Without a sample rate,
     /// the time is unknown.
     pub fn new(rig: Rig, rate_hz: Option<f64>) -> Self {
-        Self { rig, rate_hz, has_truth: false, has_elevation: false }
+        Self {
+            rig,
+            rate_hz,
+            has_truth: false,
+            has_elevation: false,
+            has_frequency: false,
+            has_gains: false,
+        }
     }
 
     /// Says whether the source knows where the transmitter really is.
@@ -61,6 +70,18 @@ impl TrackColumns {
     #[must_use]
     pub fn with_elevation(self, has_elevation: bool) -> Self {
         Self { has_elevation, ..self }
+    }
+
+    /// Says whether each source has a frequency of its own.
+    #[must_use]
+    pub fn with_frequency(self, has_frequency: bool) -> Self {
+        Self { has_frequency, ..self }
+    }
+
+    /// Says whether the data beam has gains as well as phases.
+    #[must_use]
+    pub fn with_gains(self, has_gains: bool) -> Self {
+        Self { has_gains, ..self }
     }
 
     /// In their order. A new column goes last, and only into the tracks that need it.
@@ -89,6 +110,13 @@ impl TrackColumns {
         if self.has_elevation && self.has_truth {
             columns.push(number("true_elevation_deg", 6, |it| Some(it.truth?.elevation_deg())));
         }
+        if self.has_frequency {
+            columns.push(number("frequency_hz", 3, move |it| Some(it.row.frequency()? * rate_hz?)));
+        }
+        let gain = |element| {
+            number(format!("gain_db_{element}"), 4, move |it| Some(it.row.gain_db(element)))
+        };
+        columns.extend((0..self.rig.elements()).filter(|_| self.has_gains).map(gain));
         columns
     }
 

@@ -85,6 +85,8 @@ impl WeightsLink {
         self,
         news: Option<Sender<ShifterNews>>,
         has_elevation: bool,
+        has_gains: bool,
+        has_sources: bool,
     ) -> anyhow::Result<OpenLink> {
         let transport = match self.transport {
             Transport::Udp(socket, address) => Transport::Udp(socket, address),
@@ -99,6 +101,8 @@ impl WeightsLink {
             phases: self.phases,
             news,
             has_elevation,
+            has_gains,
+            has_sources,
             sequence: 0,
             probe: None,
             last_row: None,
@@ -135,6 +139,9 @@ pub(crate) struct OpenLink {
     phases: Phases,
     news: Option<Sender<ShifterNews>>,
     has_elevation: bool,
+    has_gains: bool,
+    /// Whether each slot has several rows, of which shifters that only carry data take the first.
+    has_sources: bool,
     sequence: u64,
     probe: Option<Steering>,
     last_row: Option<Row>,
@@ -157,7 +164,7 @@ impl OpenLink {
             let steering = if drives_rig {
                 command.map(|command| &command.probe)
             } else {
-                row.map(|row| &row.data_beam)
+                row.filter(|row| row.beam == 0 || !self.has_sources).map(|row| &row.data_beam)
             };
             return steering.map_or(0, |steering| thread.set(steering).into());
         }
@@ -228,6 +235,14 @@ impl OpenLink {
                 "elevation_deg",
                 direction.map(|direction| direction.elevation_deg()),
             );
+        }
+        if self.has_gains {
+            text.extend_from_slice(b",\"gain_db\":");
+            for element in 0..self.phases.rig.elements() {
+                text.push(if element == 0 { b'[' } else { b',' });
+                push_fixed(text, row.map_or(0.0, |row| row.gain_db(element)), 4);
+            }
+            text.push(b']');
         }
         text.push(b'}');
     }

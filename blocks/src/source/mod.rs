@@ -1,6 +1,8 @@
 //! Where samples come from.
 
+mod emitter;
 mod fed;
+mod modulation;
 mod noise;
 mod recorded_marks;
 mod renderer;
@@ -11,7 +13,11 @@ mod stream;
 
 use std::time::{Duration, Instant};
 
+pub use emitter::Emitter;
 pub(crate) use fed::FedSource;
+pub use modulation::Modulation;
+#[cfg(test)]
+pub(crate) use noise::Noise;
 pub(crate) use recorded_marks::RecordedMarks;
 pub use scene::Scene;
 pub(crate) use settling::{Settling, ShifterNews};

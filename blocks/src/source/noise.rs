@@ -6,7 +6,7 @@ use std::f32::consts::{FRAC_PI_2, LN_2};
 use num_complex::Complex32;
 
 /// One endless stream of CN(0, power).
-pub(super) struct Noise {
+pub(crate) struct Noise {
     pub seed: u64,
     pub power: f32,
 }

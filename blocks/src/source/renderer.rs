@@ -3,14 +3,17 @@
 use std::ops::Range;
 
 use beamtrack_tracking::model::{Channel, ElementErrors, Position, Transmitter};
+use beamtrack_tracking::separation::WaveFinder;
 use beamtrack_tracking::{Array, Direction, Steering};
 use num_complex::{Complex32, Complex64};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Scene;
+use super::emitter::Playing;
+use super::modulation::Modulator;
 use super::noise::Noise;
-use crate::dsp::{INTERPOLATION_REACH, delay_into, narrow, oscillator, phasor};
+use super::{Emitter, Scene};
+use crate::dsp::{INTERPOLATION_REACH, delay_into, kernels, narrow, oscillator, phasor};
 use crate::messages::{Fact, Mark, SampleBatch};
 use crate::{Pilot, Waveform};
 
@@ -28,6 +31,7 @@ pub(super) struct Renderer {
     chain_gains: Vec<Complex64>,
     /// One stream a chain.
     noise: Vec<Noise>,
+    emitters: Vec<Playing>,
 }
 
 impl Renderer {
@@ -37,10 +41,36 @@ impl Renderer {
         let power = scene.noise_power(pilot) as f32;
         let transmitter =
             |beam| Transmitter::new(scene.motion.clone(), scene.snr_db, beam, scene.seed);
+        let heard_at = |offset: f64| {
+            let (array, ratio) =
+                (scene.true_array.as_ref().unwrap_or(array), pilot.frequency_ratio(offset));
+            let is_far = (ratio - 1.0).abs() > WaveFinder::FREQUENCY_STEP / 2.0;
+            is_far
+                .then(|| array.at_frequency(ratio).ok())
+                .flatten()
+                .unwrap_or_else(|| array.clone())
+        };
+        let sent_power = match &pilot.waveform {
+            Waveform::Sequence(sequence) => {
+                f64::from(kernels::energy(sequence)) / sequence.len() as f64
+            }
+            Waveform::Tone | Waveform::Any => 1.0,
+        };
+        let playing = |(emitter, number): (&Emitter, u64)| {
+            let heard_by = (heard_at(emitter.offset_hz / rate_hz), errors.clone());
+            let seed = scene.seed.wrapping_add(number << 32);
+            Playing::new(
+                emitter,
+                heard_by,
+                (scene.path_gain.norm() * sent_power.sqrt(), rate_hz),
+                seed,
+            )
+        };
         Self {
+            emitters: scene.emitters.iter().zip(1..).map(playing).collect(),
             array: array.clone(),
             channel: Channel::into_array(
-                scene.true_array.as_ref().unwrap_or(array).clone(),
+                heard_at(scene.carrier_offset + pilot.offset.unwrap_or(0.0)),
                 errors,
                 &scene.paths,
             ),
@@ -70,6 +100,9 @@ impl Renderer {
             |range: Range<i64>| (range.start - first) as usize..(range.end - first) as usize;
         for (chain, noise) in batch.samples.iter_mut().zip(&self.noise) {
             noise.fill(&mut chain[in_batch(range.clone())], range.start as u64);
+        }
+        for emitter in &mut self.emitters {
+            emitter.render(batch, range.clone(), (&self.array.rig(), probe));
         }
         let mut next = range.start;
         while next < range.end {
@@ -136,6 +169,7 @@ struct Bursts {
     span: Range<i64>,
     wave: Vec<Complex32>,
     random: Xoshiro256PlusPlus,
+    modulator: Option<Modulator>,
 }
 
 impl Bursts {
@@ -160,6 +194,9 @@ impl Bursts {
             span: i64::MIN..i64::MIN,
             wave: vec![Complex32::ZERO; pilot.length() + 2 * tail as usize],
             random,
+            modulator: scene
+                .modulation
+                .map(|kind| Modulator::new(kind, pilot.bandwidth, !scene.seed)),
         }
     }
 
@@ -188,6 +225,9 @@ impl Bursts {
         match &self.pilot.waveform {
             Waveform::Sequence(sequence) => delay_into(&mut self.wave, sequence, delay),
             Waveform::Tone => self.wave.fill(Complex32::ONE),
+            Waveform::Any if self.modulator.is_some() => {
+                self.modulator.iter_mut().for_each(|modulator| modulator.fill(&mut self.wave))
+            }
             Waveform::Any => {
                 let symbol_samples = self.pilot.bandwidth.map_or(Self::SYMBOL_SAMPLES, f64::recip);
                 for symbol in self.wave.chunks_mut((symbol_samples as usize).max(1)) {

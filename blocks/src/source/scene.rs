@@ -4,6 +4,7 @@ use beamtrack_tracking::Array;
 use beamtrack_tracking::model::{Channel, Motion, Path};
 use num_complex::Complex64;
 
+use super::{Emitter, Modulation};
 use crate::dsp::kernels;
 use crate::{Pilot, Waveform};
 
@@ -29,6 +30,10 @@ pub struct Scene {
     /// The antennas that really receive, if they are not those that the trackers are told of. It
     /// must have as many elements.
     pub true_array: Option<Array>,
+    /// What is sent for [`Waveform::Any`], if not plain symbols of random phase.
+    pub modulation: Option<Modulation>,
+    /// Other transmitters.
+    pub emitters: Vec<Emitter>,
     /// Seeds the noise, the timing, the motion and those errors.
     pub seed: u64,
 }
@@ -45,6 +50,8 @@ impl Scene {
             clock_error_ppm: 0.0,
             element_error_deg: 0.0,
             true_array: None,
+            modulation: None,
+            emitters: Vec::new(),
             seed: 0,
         }
     }

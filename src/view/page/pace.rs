@@ -37,7 +37,7 @@ impl Pace {
     pub fn of(setup: &Setup, subject: &Subject, source: &Source) -> Self {
         let (rate_hz, total_samples) = (subject.rate_hz, setup.total_samples());
         let slow =
-            subject.slot_samples as f64 * MOST_SLOTS_PER_S.min(PILOTS_PER_S * subject.beams as f64);
+            subject.slot_samples as f64 * MOST_SLOTS_PER_S.min(PILOTS_PER_S * subject.turns as f64);
         let length = total_samples.map(|samples| samples as f64);
         let samples_per_s = match source {
             _ if setup.origin.is_live => None,

@@ -2,6 +2,7 @@
 
 pub mod manual;
 pub mod scene;
+pub mod signals;
 pub mod space;
 
 use std::collections::HashMap;

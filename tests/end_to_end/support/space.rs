@@ -44,6 +44,11 @@ pub fn wave(places: &[Place], direction: [f64; 2]) -> impl Iterator<Item = Compl
     places.iter().map(move |place| turns((0..3).map(|axis| place[axis] * toward[axis]).sum()))
 }
 
+pub fn separation_deg(a: [f64; 2], b: [f64; 2]) -> f64 {
+    let cosine: f64 = unit(a).iter().zip(unit(b)).map(|(a, b)| a * b).sum();
+    cosine.min(1.0).acos().to_degrees()
+}
+
 /// As a position file.
 pub fn places_csv(places: &[Place]) -> String {
     let rows = places.iter().map(|[x, y, z]| format!("{x},{y},{z}\n"));

@@ -111,6 +111,17 @@ impl Follower {
         self.nominal_frequency + self.carriers[0].turns / self.length as f64
     }
 
+    /// The next pilot's first sample and its wave, as they are expected.
+    pub fn expected(&mut self) -> (i64, &[Complex32]) {
+        let (start, turns) = (self.slots().start, self.carrier().turns);
+        self.correlator.template.tune(start - start.round(), turns);
+        (start.round() as i64, &self.correlator.template.shape.wave)
+    }
+
+    pub fn pilot_energy(&self) -> f64 {
+        self.correlator.template.energy.into()
+    }
+
     pub fn unheard_slots(&self) -> u64 {
         self.unheard_slots
     }

@@ -7,17 +7,22 @@ mod faint;
 mod follower;
 mod matched_filter;
 mod search;
+mod shield;
 mod template;
 
 use std::ops::Range;
 
+use beamtrack_tracking::Miss;
+use beamtrack_tracking::separation::Place;
 use num_complex::{Complex32, Complex64};
 
 use super::finder::{Finder, Finding, Listening, SlotGrid};
 use crate::Pilot;
 use crate::dsp::History;
+use crate::sighting::Sightings;
 use follower::Follower;
 use search::Search;
+use shield::Shield;
 
 pub(crate) struct SequenceFinder {
     search: Search,
@@ -27,6 +32,14 @@ pub(crate) struct SequenceFinder {
     is_searching: bool,
     /// The slots without a clear pilot after which the timing is in doubt.
     patience: u64,
+    /// Only with a chain an element.
+    shield: Option<Box<Shield>>,
+    /// The steps of the search or the follower so far, and those between two looks at a quiet band.
+    steps: u64,
+    look_interval: u64,
+    /// Under interference, the last slot.
+    sightings: Sightings,
+    period: i64,
 }
 
 impl SequenceFinder {
@@ -37,7 +50,20 @@ impl SequenceFinder {
             has_timing: false,
             is_searching: true,
             patience: 8 + 2 * listening.sweep_len as u64,
+            shield: (listening.sweep_len == 1
+                && (2..=Shield::MOST_CHAINS).contains(&listening.chains))
+            .then(|| Box::new(Shield::new(listening.chains, sequence.len()))),
+            steps: 0,
+            look_interval: (4 * listening.chains as u64).max(32),
+            sightings: Sightings::default(),
+            period: pilot.period as i64,
         }
+    }
+
+    /// Has it learn even the interference that is too weak to bend a bearing.
+    pub fn for_nulls(mut self, has_nulls: bool) -> Self {
+        self.shield.iter_mut().for_each(|shield| shield.is_for_nulls = has_nulls);
+        self
     }
 
     /// The frequency at which the first transmitter is heard, in turns a sample.
@@ -48,6 +74,70 @@ impl SequenceFinder {
     /// Where the next pilot is expected, to a fraction of a sample.
     pub fn unrounded_start(&self) -> f64 {
         self.follower.unrounded_start()
+    }
+
+    /// Whether to learn the interference now. A quiet band is looked at only now and then.
+    fn is_look_due(&self, shield: &Shield) -> bool {
+        let unheard = self.follower.unheard_slots();
+        shield.is_up()
+            || self.steps % self.look_interval == 2
+            || self.has_timing && unheard.is_power_of_two()
+    }
+
+    fn step_behind(
+        &mut self,
+        shield: &mut Shield,
+        history: &History,
+        values: &mut Vec<Complex64>,
+    ) -> Option<Finding> {
+        let is_due = self.is_look_due(shield);
+        self.steps += 1;
+        self.sightings.clear();
+        if !self.has_timing {
+            self.step_plainly(shield.cover(history), values);
+            // Only from the past, and not at first, or a strong pilot would be taken for interference.
+            let has_waited = history.start() > 2 * self.period
+                && !self.search.has_candidate()
+                && !self.search.has_heard_inverted;
+            if self.search.has_heard_inverted {
+                shield.lower();
+            }
+            if self.has_timing {
+                self.steps = 0;
+            } else if has_waited && (is_due || self.search.hears_shared_noise()) {
+                shield.learn_from_all(history);
+            }
+            return None;
+        }
+        if is_due {
+            let (start, wave) = self.follower.expected();
+            shield.learn_beside(history, start, wave);
+        }
+        let first = values.len();
+        let mut finding = self.step_plainly(shield.cover(history), values)?;
+        if let (Ok(variance), true) = (finding.noise_variance, shield.is_up()) {
+            shield.whitening.undo(&mut values[first..]);
+            let place = Place { frequency: self.follower.frequency(), width: 1.0 };
+            let sighting =
+                self.sightings.push(place, values.drain(first..), [variance].into_iter());
+            sighting.noise_power = variance * self.follower.pilot_energy();
+            self.sightings.add_interference(shield.interference.iter().copied());
+            self.sightings.add_others(shield.interference.iter().copied());
+            finding.noise_variance = self.sightings.first_observation(values).ok_or(Miss::Unusable);
+        }
+        Some(finding)
+    }
+
+    fn step_plainly(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
+        if self.has_timing {
+            let finding = self.follower.step(history, values);
+            self.search_beside_follower(history);
+            return Some(finding);
+        }
+        let hit = self.search.step(history)?;
+        self.follower.start(hit);
+        (self.has_timing, self.is_searching) = (true, false);
+        None
     }
 
     fn search_beside_follower(&mut self, history: &History) {
@@ -79,15 +169,16 @@ impl Finder for SequenceFinder {
     }
 
     fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
-        if self.has_timing {
-            let finding = self.follower.step(history, values);
-            self.search_beside_follower(history);
-            return Some(finding);
-        }
-        let hit = self.search.step(history)?;
-        self.follower.start(hit);
-        (self.has_timing, self.is_searching) = (true, false);
-        None
+        let Some(mut shield) = self.shield.take() else {
+            return self.step_plainly(history, values);
+        };
+        let finding = self.step_behind(&mut shield, history, values);
+        self.shield = Some(shield);
+        finding
+    }
+
+    fn sightings(&self) -> Option<&Sightings> {
+        Some(&self.sightings)
     }
 
     fn skip_to(&mut self, sample: i64, is_exact: bool) {

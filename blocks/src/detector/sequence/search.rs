@@ -39,7 +39,7 @@ pub(super) struct Search {
     faint: Option<FaintSearch>,
     /// The spectrum of the pilot's conjugate.
     inverted: Vec<Complex32>,
-    has_heard_inverted: bool,
+    pub has_heard_inverted: bool,
     /// The first lag not yet tried.
     next: i64,
     started_at: i64,
@@ -93,6 +93,15 @@ impl Search {
             Some((sample, _)) => sample - length..sample + 2 * length,
             None => self.next - length..self.next + self.filter.block_len() as i64,
         }
+    }
+
+    pub fn has_candidate(&self) -> bool {
+        self.candidate.is_some()
+    }
+
+    /// Whether the chains shared much of the last block.
+    pub fn hears_shared_noise(&self) -> bool {
+        self.filter.inflation > 1.5
     }
 
     pub fn least_end(&self) -> i64 {

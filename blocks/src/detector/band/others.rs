@@ -1,0 +1,58 @@
+//! All that the band holds beside one signal, for its data beam to reject.
+
+use num_complex::Complex64;
+
+use super::{Bins, Spectra, cut_out};
+use crate::dsp::{Covariance, Question, Subspace};
+
+/// The share of the last blocks that is kept with each new one.
+const MEMORY: f64 = 0.6;
+const LEAST_NATS: f64 = 12.0;
+
+pub(in crate::detector) struct Others {
+    block: Covariance,
+    subspace: Subspace,
+    /// For each seat.
+    averages: Vec<Covariance>,
+    runs: Vec<Bins>,
+}
+
+impl Others {
+    pub fn new(chains: usize, seats: usize) -> Self {
+        let block = Covariance::new(chains);
+        Self {
+            averages: vec![block.clone(); seats],
+            block,
+            subspace: Subspace::new(chains),
+            runs: Vec::new(),
+        }
+    }
+
+    /// Columns v for what lies outside `own`, such that it is I + Σ v·vᴴ times the noise.
+    pub fn measure(
+        &mut self,
+        seat: usize,
+        spectra: &Spectra,
+        own: &Bins,
+    ) -> impl Iterator<Item = Complex64> {
+        self.runs.clear();
+        self.runs.push(0..spectra.len());
+        cut_out(&mut self.runs, own);
+        self.block.clear();
+        self.runs
+            .iter()
+            .for_each(|run| self.block.add(|chain| &spectra.windowed[chain], run.clone()));
+        self.block.count_as(Spectra::WINDOWED_SHARE, Spectra::WINDOWED_SHARE * self.block.terms);
+        self.averages[seat].blend(MEMORY, &self.block);
+        let question = Question {
+            least_nats: LEAST_NATS,
+            most_columns: usize::MAX,
+            noise_levels: None,
+            whitening: None,
+        };
+        let is_there =
+            self.block.terms > 0.0 && self.subspace.analyse(&self.averages[seat], question);
+        let scale = (self.block.terms / (spectra.len() as f64 * self.subspace.noise)).sqrt();
+        self.subspace.columns.iter().filter(move |_| is_there).map(move |value| value * scale)
+    }
+}

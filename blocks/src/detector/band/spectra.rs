@@ -1,0 +1,160 @@
+//! One slot of every chain, as spectra.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use pulp::Arch;
+use rustfft::{Fft, FftPlanner};
+
+use super::Bins;
+use crate::dsp::{Covariance, History, kernels};
+
+/// √(2/3) times a bin, less half of that times each neighbour, is a Hann window that keeps power.
+const HANN_GAIN: f32 = 0.816_496_6;
+
+/// The bins rise in frequency, with 0 Hz in the middle. White noise has the power of one sample in
+/// each.
+pub(in crate::detector) struct Spectra {
+    fft: Arc<dyn Fft<f32>>,
+    scratch: Vec<Complex32>,
+    /// Without a window, which hears the most, and with one, which keeps neighbours apart.
+    plain: Vec<Vec<Complex32>>,
+    pub windowed: Vec<Vec<Complex32>>,
+    /// What was taken out of each chain's bin at 0 Hz.
+    pub constants: Vec<Complex32>,
+    /// Each chain's energy.
+    pub energies: Vec<f32>,
+}
+
+impl Spectra {
+    /// Of a window's bins, this share is independent.
+    pub const WINDOWED_SHARE: f64 = 0.514;
+
+    pub fn new(chains: usize, len: usize) -> Self {
+        let fft = FftPlanner::new().plan_fft_forward(len);
+        let spectra = vec![vec![Complex32::ZERO; len]; chains];
+        Self {
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            fft,
+            plain: spectra.clone(),
+            windowed: spectra,
+            constants: vec![Complex32::ZERO; chains],
+            energies: vec![0.0; chains],
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.plain[0].len()
+    }
+
+    /// The bin at 0 Hz.
+    pub fn middle(&self) -> usize {
+        self.len() / 2
+    }
+
+    /// In turns a sample.
+    pub fn frequency(&self, bin: f64) -> f64 {
+        (bin - self.middle() as f64) / self.len() as f64
+    }
+
+    /// The spectra with or without a window, and the share of their bins that is independent.
+    pub fn of_kind(&self, is_windowed: bool) -> (&[Vec<Complex32>], f64) {
+        if is_windowed { (&self.windowed, Self::WINDOWED_SHARE) } else { (&self.plain, 1.0) }
+    }
+
+    /// The mean power of what was taken out at 0 Hz, in the unit of a bin.
+    pub fn constant_power(&self) -> f32 {
+        kernels::energy(&self.constants) / self.constants.len() as f32
+    }
+
+    /// False where the samples are all zero or not finite.
+    pub fn load(&mut self, history: &History, start: i64, removes_constant: bool) -> bool {
+        let (len, middle) = (self.len(), self.middle());
+        let scale = (len as f32).sqrt().recip();
+        for (chain, samples) in history.slices(start, len).enumerate() {
+            let (plain, unordered) = (&mut self.plain[chain], &mut self.windowed[chain]);
+            kernels::combine(unordered, [(scale.into(), samples)].into_iter());
+            self.fft.process_with_scratch(unordered, &mut self.scratch);
+            plain[..middle].copy_from_slice(&unordered[len - middle..]);
+            plain[middle..].copy_from_slice(&unordered[..len - middle]);
+            // Weighed by the window, as a plain mean would hold the leakage of every strong signal.
+            let constant = plain[middle] - (plain[middle - 1] + plain[middle + 1]) / 2.0;
+            self.constants[chain] = if removes_constant { constant } else { Complex32::ZERO };
+            plain[middle] -= self.constants[chain];
+            apply_window(&mut self.windowed[chain], plain);
+            self.energies[chain] = kernels::energy(plain);
+        }
+        (self.energies.iter().sum::<f32>() + self.constant_power()).is_normal()
+    }
+
+    /// Puts the constant back for `sign` 1, and takes it out again for −1.
+    pub fn add_constant(&mut self, sign: f32) {
+        let middle = self.middle();
+        for (chain, constant) in self.constants.iter().enumerate() {
+            self.plain[chain][middle] += sign * constant;
+            for (bin, tap) in self.windowed[chain][middle - 1..].iter_mut().zip([-0.5, 1.0, -0.5]) {
+                *bin += sign * tap * HANN_GAIN * constant;
+            }
+        }
+    }
+
+    /// Makes `covariance` that of `runs`. `power` is each bin's, and `duty` the share of the slot
+    /// that its energy fills.
+    pub fn covariance(
+        &self,
+        covariance: &mut Covariance,
+        (runs, is_windowed): (&[Bins], bool),
+        (power, duty): (&[f32], f64),
+    ) {
+        /// A carrier fills few bins, but the noise under it fills them all.
+        const LEAST_FILLED_BINS: f64 = 4.0;
+        let (chains, share) = self.of_kind(is_windowed);
+        covariance.clear();
+        runs.iter().for_each(|run| covariance.add(|chain| &chains[chain], run.clone()));
+        let filled = |run: &Bins| moments(&power[run.clone()]);
+        let [sum, squares] =
+            runs.iter().map(filled).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+        let filled = (1.0 + 1.0 / chains.len() as f64) * sum * sum / squares;
+        let filled = filled.max(LEAST_FILLED_BINS).min(covariance.terms);
+        covariance.count_as(share, (filled * share * duty).max(filled.min(2.0)));
+    }
+}
+
+fn apply_window(out: &mut [Complex32], plain: &[Complex32]) {
+    let last = plain.len() - 1;
+    let bin = |below: Complex32, own: Complex32, above| (own - (below + above) * 0.5) * HANN_GAIN;
+    (out[0], out[last]) =
+        (bin(plain[last], plain[0], plain[1]), bin(plain[last - 1], plain[last], plain[0]));
+    let (out, plain): (&mut [f32], &[f32]) =
+        (pulp::bytemuck::cast_slice_mut(&mut out[1..last]), pulp::bytemuck::cast_slice(plain));
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (((out, below), own), above) in
+                out.iter_mut().zip(plain).zip(&plain[2..]).zip(&plain[4..])
+            {
+                *out = (own - 0.5 * (below + above)) * HANN_GAIN;
+            }
+        },
+    );
+}
+
+/// The sum of the values, and that of their squares.
+fn moments(values: &[f32]) -> [f64; 2] {
+    let (groups, tail) = values.as_chunks::<8>();
+    let mut sums = [[0.0_f32; 8]; 2];
+    for group in groups.iter().map(|group| &group[..]).chain([tail]) {
+        for (lane, value) in group.iter().enumerate() {
+            sums[0][lane] += value;
+            sums[1][lane] += value * value;
+        }
+    }
+    sums.map(|lanes| lanes.iter().map(|&lane| f64::from(lane)).sum())
+}
+
+/// The number of equal bins that would vary as these do, each a sum of `terms` squares.
+pub(in crate::detector) fn filled_bins(power: &[f32], terms: f64) -> f64 {
+    let sum: f64 = power.iter().map(|&power| f64::from(power)).sum();
+    let squares: f64 = power.iter().map(|&power| f64::from(power).powi(2)).sum();
+    ((1.0 + 1.0 / terms) * sum * sum / squares).min(power.len() as f64)
+}
