@@ -7,6 +7,7 @@
 
 mod address;
 mod bytes;
+mod clipping;
 mod convert;
 mod error;
 mod format;
@@ -17,6 +18,9 @@ mod stream;
 mod write;
 mod zmtp;
 
+// Shared with the other crates of the workspace, and no part of the API.
+#[doc(hidden)]
+pub use clipping::ClippingWatch;
 pub use error::Error;
 pub use format::SampleFormat;
 pub use limits::MAX_CHANNELS;

@@ -248,3 +248,16 @@ fn info_describes_a_recording_and_keeps_its_text_harmless() {
         assert!(words.contains(fact) && !words.contains('\u{1b}'), "{words}");
     }
 }
+
+#[test]
+fn a_short_recording_s_clipping_channel_is_named_once() {
+    let folder = Folder::new();
+    for (name, amplitude) in [("quiet.cs8", 60.0), ("full.cs8", 120.0), ("loud.cs8", 150.0)] {
+        let tone = (0..4096).map(|n| Complex64::from_polar(amplitude, 0.7 * f64::from(n)));
+        let bytes: Vec<_> = tone.flat_map(|x| [x.re as i8 as u8, x.im as i8 as u8]).collect();
+        folder.write(name, bytes);
+    }
+    let said = |name| folder.attempt(&format!("replay quiet.cs8 {name} --rate 1M")).stderr;
+    assert_eq!(said("loud.cs8").matches("channel 1 is clipping").count(), 1);
+    assert!(!said("full.cs8").contains("clipping"));
+}

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{anyhow, ensure};
-use beamtrack_iq::{Chunk, Recording, SampleStream, Samples, StreamError};
+use beamtrack_iq::{Chunk, ClippingWatch, Recording, SampleStream, Samples, StreamError};
 
 use super::{Allowance, RecordedMarks, Settling};
 use crate::Pilot;
@@ -41,8 +41,8 @@ pub struct Stream {
     pub(crate) is_fed: bool,
     pub(crate) inputs: Inputs,
     is_inverted: bool,
-    /// Whether ±1 is the most that a sample can hold, and nobody else watches for that.
-    can_clip: bool,
+    /// Where ±1 is the most that a sample can hold, and nobody else watches for that.
+    clipping: Option<ClippingWatch>,
     /// Whether reading can take as long as the outside world likes.
     pub(crate) waits: bool,
 }
@@ -60,7 +60,7 @@ impl Stream {
             is_fed: false,
             inputs: Inputs::default(),
             is_inverted: false,
-            can_clip: false,
+            clipping: None,
             waits: is_live,
         }
     }
@@ -113,13 +113,13 @@ impl Stream {
             anyhow::bail!("there is no channel {missing} among the {available}");
         }
         let is_ours = description.global.keys().any(|key| key.starts_with("beamtrack:"));
-        let (is_live, can_clip) = (description.live, description.format.is_integer());
+        let (is_live, used) = (description.live, channels.as_ref().map_or(available, Vec::len));
         Ok(Self {
             marks: is_ours
                 .then(|| RecordedMarks::new(&recording, channels.as_deref()))
                 .transpose()?,
             selection: channels.filter(|channels| !channels.iter().copied().eq(0..available)),
-            can_clip,
+            clipping: description.format.is_integer().then(|| ClippingWatch::new(used)),
             waits: description.samples.is_none(),
             ..Self::new(recording, is_live)
         })
@@ -181,7 +181,6 @@ pub(crate) struct StreamSource {
     pub(super) told: Vec<Mark>,
     pub(super) position: i64,
     position_is_exact: bool,
-    batches: u64,
     has_fallen_behind: bool,
     allowance: Allowance,
     output: Output<SampleBatch>,
@@ -206,7 +205,6 @@ impl StreamSource {
             told: Vec::new(),
             position: 0,
             position_is_exact: true,
-            batches: 0,
             has_fallen_behind: false,
             allowance,
             output,
@@ -330,11 +328,13 @@ impl StreamSource {
         }
         let due = self.told.partition_point(|mark| mark.sample < self.position);
         batch.marks.extend(self.told.drain(..due));
-        // Clipping lasts, so a sample of the batches shows it.
-        if self.stream.can_clip && (self.batches < 4 || self.batches.is_multiple_of(128)) {
-            self.stream.can_clip = !warn_of_clipping(&batch.samples, &self.stream.inputs);
+        let culprits = self.stream.clipping.as_mut().and_then(|it| it.inspect(&batch.samples));
+        if let Some(&[place, ..]) = culprits.as_deref() {
+            let channel = self.stream.inputs.number(place);
+            tracing::warn!(
+                "channel {channel} is clipping, which distorts its phase; record with less gain"
+            );
         }
-        self.batches += 1;
         self.monitor.count_samples(batch.samples.len());
         self.output.send();
         Ok(())
@@ -370,20 +370,4 @@ impl Block for StreamSource {
         let chunk = self.read(None)?;
         self.pass_on(chunk).map(|()| if chunk == Chunk::End { Work::Done } else { Work::Progress })
     }
-}
-
-fn warn_of_clipping(samples: &Samples, inputs: &Inputs) -> bool {
-    const FULL_SCALE: f32 = 126.9 / 128.0;
-    let clips = |channel: &[num_complex::Complex32]| {
-        channel.iter().filter(|x| x.re.abs().max(x.im.abs()) > FULL_SCALE).count()
-            > 4 + channel.len() / 200
-    };
-    let clipping = samples.iter().position(clips).map(|place| inputs.number(place));
-    clipping
-        .inspect(|channel| {
-            tracing::warn!(
-                "channel {channel} is clipping, which distorts its phase; record with less gain"
-            )
-        })
-        .is_some()
 }

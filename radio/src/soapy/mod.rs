@@ -6,7 +6,6 @@
 
 mod block;
 mod cadence;
-mod clipping;
 mod devices;
 mod inventory;
 mod lane;

@@ -2,10 +2,9 @@
 
 use std::time::Instant;
 
-use beamtrack_iq::{Chunk, Realign, Samples};
+use beamtrack_iq::{Chunk, ClippingWatch, Realign, Samples};
 use soapysdr::Direction;
 
-use super::clipping::ClippingWatch;
 use super::devices::{self, Radio};
 use super::lane::{LONG_TRANSFER_SAMPLES, Lane};
 use super::pumped::PumpedDevices;
@@ -20,6 +19,8 @@ pub struct Receiver {
     channels: usize,
     separate_devices: bool,
     clipping: ClippingWatch,
+    /// What messages call each channel.
+    channel_names: Vec<String>,
     has_started: bool,
     /// After a failure the channels may be out of step, so no more samples go out.
     failure: Option<Error>,
@@ -51,7 +52,8 @@ impl Receiver {
             tuning,
             channels: names.len(),
             separate_devices,
-            clipping: ClippingWatch::new(names),
+            clipping: ClippingWatch::new(names.len()),
+            channel_names: names,
             has_started: false,
             failure: None,
         })
@@ -98,7 +100,16 @@ impl Receiver {
             None => self.next_chunk(buffer),
         };
         match outcome {
-            Ok(Chunk::Samples) => self.clipping.inspect(buffer),
+            Ok(Chunk::Samples) => {
+                if let Some(culprits) = self.clipping.inspect(buffer) {
+                    let names: Vec<_> =
+                        culprits.iter().map(|&channel| &*self.channel_names[channel]).collect();
+                    tracing::warn!(
+                        "clipping on {}, which bends the bearing; lower --gain",
+                        names.join(", ")
+                    );
+                }
+            }
             _ => buffer.set_len(0),
         }
         outcome.inspect_err(|error| self.failure = Some(error.clone()))
