@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use crate::dsp::{narrow, phasor, wrapped};
+use crate::dsp::{narrow, oscillator, phasor, wrapped};
 
 /// The kind of signal to track.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +65,12 @@ impl Pilot {
             Waveform::Sequence(sequence) => sequence.len(),
             Waveform::Tone | Waveform::Any => self.period,
         }
+    }
+
+    /// The endless wave that moves it to its `offset`, from sample `first` on.
+    pub fn offset_wave(&self, first: u64) -> impl Iterator<Item = Complex32> + use<> {
+        let frequency = self.offset.unwrap_or(0.0);
+        oscillator(frequency * first as f64, frequency)
     }
 
     /// Whether the user asked for a signal at 0 Hz.

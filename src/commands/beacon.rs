@@ -1,11 +1,10 @@
 //! `beacon`: transmits the pilot.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use beamtrack_blocks::{Monitor, Pilot, Waveform};
 use beamtrack_radio::{RadioSettings, Transmitter};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
 use crate::console;
 use crate::options::PilotKind;
@@ -45,7 +44,7 @@ pub fn run(
 
     let period = pilot.period as u64;
     let mut end = signal.pilots.map_or(u64::MAX, |pilots| pilots.saturating_mul(period));
-    let mut signal = Signal::new(&slot, pilot.offset.unwrap_or(0.0));
+    let mut signal = Signal::new(&slot, &pilot);
     let mut sent = 0;
     while sent < end {
         let mut samples = signal.samples_from(sent, BUFFER_SAMPLES.min(end - sent) as usize);
@@ -74,34 +73,29 @@ fn one_slot(pilot: &Pilot, amplitude: f32) -> Vec<Complex32> {
         .collect()
 }
 
-/// A slot over and over, moved by `frequency` turns a sample.
-struct Signal {
+/// A slot over and over, moved to the pilot's offset.
+struct Signal<'a> {
     /// Enough slots for a buffer that starts anywhere in the first.
     slots: Vec<Complex32>,
     period: u64,
-    frequency: f64,
+    pilot: &'a Pilot,
     moved: Vec<Complex32>,
 }
 
-impl Signal {
-    fn new(slot: &[Complex32], frequency: f64) -> Self {
+impl<'a> Signal<'a> {
+    fn new(slot: &[Complex32], pilot: &'a Pilot) -> Self {
         let slots = slot.repeat(1 + (BUFFER_SAMPLES as usize).div_ceil(slot.len()));
-        Self { slots, period: slot.len() as u64, frequency, moved: Vec::new() }
+        Self { slots, period: slot.len() as u64, pilot, moved: Vec::new() }
     }
 
     fn samples_from(&mut self, first: u64, count: usize) -> &[Complex32] {
         let samples = &self.slots[(first % self.period) as usize..][..count];
-        if self.frequency == 0.0 {
+        if self.pilot.offset.is_none_or(|offset| offset == 0.0) {
             return samples;
         }
-        let step = Complex64::cis(TAU * self.frequency);
-        let carrier = std::iter::successors(
-            Some(Complex64::cis(TAU * (self.frequency * first as f64).fract())),
-            |last| Some(last * step),
-        );
-        let moved = |(x, turn): (_, Complex64)| x * Complex32::new(turn.re as f32, turn.im as f32);
         self.moved.clear();
-        self.moved.extend(samples.iter().zip(carrier).map(moved));
+        self.moved
+            .extend(samples.iter().zip(self.pilot.offset_wave(first)).map(|(x, turn)| x * turn));
         &self.moved
     }
 }
