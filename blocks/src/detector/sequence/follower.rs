@@ -8,20 +8,13 @@ use num_complex::{Complex32, Complex64};
 use super::carrier::Carrier;
 use super::clock::Clock;
 use super::correlator::{Correlator, Look};
+use super::judge::{CLEAR, HEARD, Judge};
+use super::rivals::{Aliases, MAX_REACH, Rivals};
 use super::search::Hit;
 use super::template::{Template, alias_turns};
 use crate::Pilot;
-use crate::detector::evidence::{Evidence, NoiseAverage};
 use crate::detector::finder::{Finding, Listening, SlotGrid};
 use crate::dsp::{History, phasor, widen, wrapped};
-
-/// The evidence at which a pilot steers the clocks, and at which it is beyond doubt.
-const HEARD: f32 = 2.0;
-const CLEAR: f32 = 7.0;
-/// The summed evidence at which another lag takes over.
-const TAKEOVER: f32 = 16.0;
-/// The furthest lag that is tried beside the expected one. The search finds the rest.
-const MAX_REACH: i64 = 32;
 
 pub(super) struct Follower {
     length: i64,
@@ -34,24 +27,20 @@ pub(super) struct Follower {
     /// One for each transmitter.
     carriers: Vec<Carrier>,
     correlator: Correlator,
-    evidence: Evidence,
-    noise: NoiseAverage,
-    /// The summed evidence that the pilot has moved to each lag.
-    rivals: [f32; 2 * MAX_REACH as usize + 1],
+    judge: Judge,
+    rivals: Rivals,
+    /// If the sequence has any.
+    aliases: Option<Aliases>,
     unheard_slots: u64,
-    /// The carrier offset, in turns, that nearly makes up for being one sample late, if any does.
-    alias_turns: Option<f64>,
-    /// The summed evidence for the aliases before and after.
-    aliases: [f32; 2],
-    clear_pilots: u64,
 }
 
 impl Follower {
     pub fn new(sequence: &[Complex32], pilot: &Pilot, listening: Listening) -> Self {
         let nominal_frequency = pilot.offset.unwrap_or(0.0);
         let half_guard = (pilot.period - sequence.len()) as i64 / 2;
+        let length = sequence.len() as i64;
         Self {
-            length: sequence.len() as i64,
+            length,
             period: pilot.period,
             nominal_frequency,
             keeps_phase: listening.keeps_phase,
@@ -62,13 +51,12 @@ impl Follower {
                 Template::new(sequence, nominal_frequency),
                 listening.chains,
             ),
-            evidence: Evidence::new(listening.chains, 1),
-            noise: NoiseAverage::default(),
-            rivals: [0.0; _],
+            judge: Judge::new(listening.chains, length),
+            rivals: Rivals::new(length),
+            aliases: alias_turns(sequence)
+                .filter(|_| !listening.keeps_phase)
+                .map(|turns| Aliases::new(length, turns)),
             unheard_slots: 0,
-            alias_turns: alias_turns(sequence).filter(|_| !listening.keeps_phase),
-            aliases: [0.0; 2],
-            clear_pilots: 0,
         }
     }
 
@@ -89,7 +77,8 @@ impl Follower {
         {
             *carrier = Carrier::near(hit.turns);
         }
-        (self.unheard_slots, self.clear_pilots) = (0, 0);
+        self.unheard_slots = 0;
+        self.aliases.iter_mut().for_each(Aliases::suspect);
     }
 
     pub fn skip_to(&mut self, sample: i64, is_exact: bool) {
@@ -126,12 +115,6 @@ impl Follower {
         self.unheard_slots
     }
 
-    /// `signal` in units of what it leaves of the energy in `look`.
-    fn power(&self, signal: f32, look: &Look) -> f32 {
-        let dimensions = self.correlator.correlations.len() as i64 * (self.length - 1);
-        -dimensions as f32 * (1.0 - signal / look.total).max(1e-6).ln()
-    }
-
     pub fn least_end(&self) -> i64 {
         self.slots().start.round() as i64 + self.length
     }
@@ -148,7 +131,7 @@ impl Follower {
     pub fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Finding {
         let look = self.find(history);
         let noise_variance = look.map(|look| self.observe(&look, values));
-        let is_clear = look.is_ok_and(|look| self.evidence_in(&look) > CLEAR);
+        let is_clear = look.is_ok_and(|look| self.judge.evidence_in(&look) > CLEAR);
         self.unheard_slots = if is_clear { 0 } else { self.unheard_slots.saturating_add(1) };
         let slots = self.slots();
         let sample = look.map_or(slots.start_of(slots.next), |look| look.start);
@@ -162,12 +145,15 @@ impl Follower {
     /// Looks at the expected time, and again wherever that look points.
     fn find(&mut self, history: &History) -> Result<Look, Miss> {
         let mut look = self.look(history)?;
-        if let Some(lag) = self.winning_rival(history, &look) {
+        let reach = self.reach();
+        if let Some(lag) =
+            self.rivals.winner((&mut self.correlator, &self.judge), history, &look, reach)
+        {
             self.clock.jump(lag as f64);
             look = self.look(history)?;
         }
         for _ in 0..3 {
-            if self.evidence_in(&look) < HEARD || !self.steer(&look) {
+            if self.judge.evidence_in(&look) < HEARD || !self.steer(&look) {
                 break;
             }
             look = self.look(history)?;
@@ -191,71 +177,15 @@ impl Follower {
         self.correlator.look(history, first).ok_or(Miss::Silent)
     }
 
-    /// The noise that a pilot has to stand out from: interference that the chains share counts
-    /// in full.
-    fn noise_to_beat(&self, look: &Look) -> f32 {
-        let chains = self.correlator.correlations.len() as f32;
-        let mean = (look.noise_along + (chains - 1.0) * look.noise_beside) / chains;
-        let by_chance = 1.0 + 3.5 / (self.length as f32).sqrt();
-        if look.noise_along > by_chance * mean { look.noise_along } else { mean }
-    }
-
-    fn evidence_in(&self, look: &Look) -> f32 {
-        let (noise, chains) = (self.noise_to_beat(look), self.correlator.correlations.len() as f32);
-        let beside = look.noise_beside.min(noise);
-        // Only one of the K dimensions holds the shared interference.
-        self.evidence.of(look.signal / noise + (chains - 1.0) * (1.0 - beside / noise))
-    }
-
-    fn winning_rival(&mut self, history: &History, look: &Look) -> Option<i64> {
-        let incumbent = self.evidence_in(look);
-        if incumbent > CLEAR {
-            self.rivals.fill(0.0);
-            return None;
-        }
-        let reach = self.reach();
-        let lags = (history.start() - look.start).max(-reach)
-            ..=(history.end() - self.length - look.start).min(reach);
-        let inflation = (self.noise_to_beat(look) / look.noise_beside).max(1.0);
-        let mut winner = (TAKEOVER, None);
-        for lag in lags.filter(|&lag| lag != 0) {
-            let signal = self.correlator.signal_at(history, look.start + lag);
-            let z = self.power(signal, look);
-            let sum = &mut self.rivals[(lag + MAX_REACH) as usize];
-            *sum = (*sum + self.evidence.discount(inflation)(z) - incumbent.max(0.0)).max(0.0);
-            // The evidence saturates, so the power breaks ties.
-            let score = *sum + signal / look.total;
-            if score > winner.0 && signal.is_finite() {
-                winner = (score, Some(lag));
-            }
-        }
-        winner.1.inspect(|_| self.rivals.fill(0.0))
-    }
-
-    /// The search may have settled on a lag and an offset that nearly make up for each other, as
-    /// its pilot was faint or fell on a change of beam. Clear pilots show that: each of the first,
-    /// and then one now and then.
     fn leave_alias(&mut self, history: &History, look: &Look) {
-        self.clear_pilots += 1;
-        let is_due = self.clear_pilots <= 64 || self.clear_pilots.is_multiple_of(61);
-        let Some(alias_turns) = self.alias_turns.filter(|_| is_due) else { return };
-        let (delay, turns) = (self.slots().start - look.start as f64, self.carrier().turns);
-        for (side, lag) in [-1, 1].into_iter().enumerate() {
-            let start = look.start + lag;
-            if start < history.start() || start + self.length > history.end() {
-                continue;
-            }
-            self.correlator.template.tune(delay.clamp(-0.5, 0.5), turns + lag as f64 * alias_turns);
-            let gain = (self.correlator.signal_at(history, start) - look.signal)
-                / self.noise_to_beat(look);
-            self.aliases[side] = (self.aliases[side] + gain.min(TAKEOVER / 2.0)).max(0.0);
-            if self.aliases[side] > TAKEOVER {
-                self.clock.jump(lag as f64);
-                self.carriers.iter_mut().for_each(|carrier| {
-                    *carrier = Carrier::near(carrier.turns + lag as f64 * alias_turns)
-                });
-                (self.aliases, self.clear_pilots) = ([0.0; 2], 0);
-                return;
+        let tuning = (self.slots().start - look.start as f64, self.carrier().turns);
+        if let Some(aliases) = &mut self.aliases
+            && let Some(lag) =
+                aliases.winner((&mut self.correlator, &self.judge), history, look, tuning)
+        {
+            self.clock.jump(lag as f64);
+            for carrier in &mut self.carriers {
+                *carrier = Carrier::near(carrier.turns + lag as f64 * aliases.turns);
             }
         }
     }
@@ -287,12 +217,6 @@ impl Follower {
         values.extend(
             self.correlator.correlations.iter().map(|&correlation| widen(correlation) * scale),
         );
-
-        let dimensions = (self.correlator.correlations.len() as i64 - 1).max(1) * (self.length - 1);
-        let steady = self.noise.update(look.noise_beside.into(), dimensions as f64);
-        // Without a pilot, interference from one direction must not pass for one.
-        let is_interference =
-            self.noise_to_beat(look) > 1.5 * look.noise_beside && self.evidence_in(look) < CLEAR;
-        (if is_interference { f64::from(look.noise_along).max(steady) } else { steady }) / energy
+        self.judge.noise_of(look) / energy
     }
 }
