@@ -1,5 +1,7 @@
 //! `beamtrack experiment`, through the real binary.
 
+mod process;
+
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Output};
@@ -10,7 +12,7 @@ const NAMES: [&str; 8] =
     ["static", "sinusoid", "velocity", "endfire", "table", "tdma", "acquisition", "impairments"];
 
 fn quick(name: &str, out_dir: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_beamtrack"));
+    let mut command = Command::new(process::BINARY);
     command.args(["experiment", name, "--quick", "--out-dir"]).arg(out_dir);
     command
 }

@@ -1,6 +1,8 @@
 //! Runs the binary in a folder of its own, and reads what it wrote.
 
 pub mod manual;
+#[path = "../../process/mod.rs"]
+mod process;
 pub mod scene;
 pub mod signals;
 pub mod space;
@@ -8,14 +10,13 @@ pub mod space;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde_json::Value;
 
-pub const BINARY: &str = env!("CARGO_BIN_EXE_beamtrack");
+pub use process::{BINARY, PATIENCE};
+
 pub const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
-/// Only a hang takes this long.
-pub const PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Folder(tempfile::TempDir);
 
@@ -45,9 +46,9 @@ impl Folder {
         self.prepare(Command::new(BINARY), arguments)
     }
 
-    pub fn prepare(&self, mut command: Command, arguments: &str) -> Command {
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    pub fn prepare(&self, command: Command, arguments: &str) -> Command {
+        let mut command = process::prepared(command, self.0.path(), arguments);
+        command.stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
 
@@ -207,11 +208,7 @@ pub fn phase_error_deg(a: f64, b: f64) -> f64 {
 
 #[track_caller]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !condition() {
-        assert!(Instant::now() < deadline, "it never happened");
-        std::thread::sleep(Duration::from_millis(5));
-    }
+    process::eventually("a condition", || condition().then_some(()));
 }
 
 pub fn has_grown_past(path: &Path, bytes: u64) -> bool {
@@ -220,8 +217,7 @@ pub fn has_grown_past(path: &Path, bytes: u64) -> bool {
 
 /// Presses Ctrl-C, and waits for the end.
 pub fn interrupt(child: Child) -> Run {
-    let process = nix::unistd::Pid::from_raw(child.id() as i32);
-    nix::sys::signal::kill(process, nix::sys::signal::SIGINT).unwrap();
+    process::press_ctrl_c(&child);
     finish(child)
 }
 
