@@ -1,5 +1,6 @@
 //! The live page of the real binary: over HTTP, and as Chromium shows it.
 
+mod process;
 #[cfg(feature = "soapy")]
 mod rig;
 
@@ -10,33 +11,14 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
-use std::time::{Duration, Instant};
 
-use nix::sys::signal::{Signal, kill, killpg};
+use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
+use process::{PATIENCE, beamtrack, eventually, press_ctrl_c};
 use serde_json::{Value, json};
 use tempfile::{NamedTempFile, TempDir, tempdir};
 
-/// Only turns a hang into a failure.
-const PATIENCE: Duration = Duration::from_secs(120);
 const MARKUP: &str = "<img src=x onerror=document.title=1>&amp;";
-
-fn beamtrack(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_beamtrack"));
-    command.current_dir(folder).args(arguments.split_whitespace()).stdin(Stdio::null());
-    command
-}
-
-fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let started = Instant::now();
-    loop {
-        if let Some(found) = attempt() {
-            return found;
-        }
-        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(25));
-    }
-}
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
@@ -68,6 +50,11 @@ struct Reply {
 impl Served {
     fn simulation(arguments: &str) -> Self {
         Self::start(&mut beamtrack(Path::new("."), &format!("simulate --ui 0 {arguments}")))
+    }
+
+    fn flowgraph(name: &str, arguments: &str) -> Self {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("flowgraphs");
+        Self::start(&mut beamtrack(&folder, &format!("run {name}.toml --ui 0 {arguments}")))
     }
 
     fn start(command: &mut Command) -> Self {
@@ -122,7 +109,7 @@ impl Served {
 
     /// Sends one Ctrl-C, and gives the exit status.
     fn interrupt(&mut self) -> Option<i32> {
-        kill(Pid::from_raw(self.child.id() as i32), Signal::SIGINT).unwrap();
+        press_ctrl_c(&self.child);
         eventually("the exit", || self.child.try_wait().unwrap()).code()
     }
 }
@@ -207,6 +194,40 @@ fn a_map_s_pattern_and_spectrum_peak_at_a_source_in_two_angles() {
             assert!((0..2).all(|i| (found_deg[i] - truth_deg[i]).abs() <= 5.0), "{found_deg:?}");
         }
     }
+}
+
+#[test]
+fn the_band_has_each_station_and_each_source_its_frequency() {
+    let state = Served::flowgraph("stations", "--pilots 150").final_state(0);
+    let sources = state["sources"].as_array().unwrap();
+    assert_eq!(sources.len(), 3);
+    for (azimuth_deg, frequency_hz) in [(30.0, 100e3), (-55.0, 100e3), (148.0, -250e3)] {
+        let is_there = |source: &&Value| (number(&source["angle_deg"]) - azimuth_deg).abs() < 6.0;
+        let source = sources.iter().find(is_there).unwrap_or_else(|| panic!("{sources:?}"));
+        assert!((number(&source["frequency_hz"]) - frequency_hz).abs() < 15e3, "{source}");
+    }
+    let signals = state["band"]["signals"].as_array().unwrap();
+    let levels_db = state["band"]["levels_db"].as_array().unwrap();
+    let level_db =
+        |hz: f64| number(&levels_db[((hz / 1e6 + 0.5) * levels_db.len() as f64) as usize]);
+    assert_eq!(signals.len(), 2, "{signals:?}");
+    for (signal, frequency_hz) in signals.iter().zip([-250e3, 100e3]) {
+        assert!((number(&signal["frequency_hz"]) - frequency_hz).abs() < 15e3, "{signal}");
+        assert_eq!(signal["is_followed"], true);
+        assert!(level_db(frequency_hz) > level_db(400e3) + 6.0);
+    }
+}
+
+#[test]
+fn the_pattern_has_the_nulls_that_the_gains_make() {
+    let served = Served::flowgraph("jammer", "--motion static:10 --null-at 55 --pilots 100");
+    let (state, run) = (served.final_state(0), served.json("/run.json"));
+    let level_db = |deg: f64| number(&state["latest"]["pattern_db"][(2.0 * (deg + 90.0)) as usize]);
+    // Toward the jammer, and where it was asked for.
+    assert!(level_db(-40.0) < -35.0 && level_db(55.0) < -50.0, "{}", state["latest"]);
+    assert!((-1.0..=0.0).contains(&level_db(10.0)));
+    assert_eq!(run["nulls_deg"], json!([[55.0, 0.0]]));
+    assert_eq!((&run["has_band"], &state["band"]), (&json!(false), &Value::Null));
 }
 
 #[cfg(feature = "soapy")]
@@ -545,7 +566,9 @@ fn chromium_finds_the_next_run_by_itself_and_keeps_its_text_as_text() {
     let mut browser = Browser::open(&first);
     browser.wait_for("#state", "locked");
     browser.evaluate("window.wasNotReloaded = true; $('#previous').click()");
-    assert!(!browser.is_drawn("#spectrum"));
+    assert!(
+        ["#spectrum", "#band", "#source-card", ".key-null"].iter().all(|it| !browser.is_drawn(it))
+    );
     assert_eq!(first.interrupt(), Some(0));
     browser.wait_for("#link", "Reconnecting");
 
@@ -621,4 +644,28 @@ fn chromium_shows_a_circle_s_dead_element_and_a_track_that_goes_round() {
     let lines: Vec<Vec<f64>> = serde_json::from_value(lines).unwrap();
     assert_eq!(lines.len(), 2);
     assert!(lines.iter().flat_map(|line| line.windows(2)).all(|y| (y[1] - y[0]).abs() < 15.0));
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn chromium_shows_the_band_every_source_and_a_null() {
+    let served = Served::flowgraph("stations", "--pilots 150 --null-at 90");
+    let mut browser = Browser::open(&served);
+    browser.wait_for("#link", "Ended");
+    assert_eq!(browser.text("#beam-noun"), "source");
+    let (middle, width) =
+        (browser.place("#band .grid"), browser.evaluate("$('#band .grid').getBBox().width"));
+    let state = served.final_state(0);
+    for source in 0..3 {
+        let frequency_hz = number(&state["sources"][source]["frequency_hz"]);
+        let tip = browser.place(&format!("#band [data-beam=\"{source}\"] circle"));
+        assert!(((tip[0] - middle[0]) / number(&width) - frequency_hz / 1e6).abs() < 0.005);
+        let written = browser.text(&format!("#sources [data-beam=\"{source}\"] .of-band"));
+        let khz: f64 = written.replace('−', "-").strip_suffix(" kHz").unwrap().parse().unwrap();
+        assert!((khz - frequency_hz / 1e3).abs() <= 0.05, "{written}");
+    }
+    assert!(browser.is_drawn("#band .power") && browser.is_drawn("#band .followed"));
+    let (centre, null) = (browser.place("#polar .grid"), browser.place("#polar .null"));
+    assert!(null[0] < centre[0] - 50.0 && (null[1] - centre[1]).abs() < 1.0, "+90° is to the left");
+    assert_eq!(browser.events("Runtime.exceptionThrown"), [&Value::Null; 0]);
 }

@@ -1,12 +1,13 @@
 //! `--plot`, read back from the SVG that the real binary writes.
 
+mod process;
+
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
+use process::{beamtrack, press_ctrl_c};
 use roxmltree::{Document, Node};
 use tempfile::tempdir;
 
@@ -14,13 +15,8 @@ const ESTIMATE: &str = "#176BD6";
 const TRUTH: &str = "#1B2430";
 const ACQUIRING: &str = "#E8B02E";
 const LOCKED: &str = "#35A86B";
+const NULL: &str = "#B02020";
 const LOST: &str = "#D63B3B";
-
-fn beamtrack(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_beamtrack"));
-    command.current_dir(folder).args(arguments.split_whitespace()).stdin(Stdio::null());
-    command
-}
 
 /// Runs a command that must end with `status`, and gives what it said.
 fn run(command: &mut Command, status: i32) -> String {
@@ -209,7 +205,7 @@ fn an_interrupted_run_is_drawn_up_to_there() {
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     let before = lines.by_ref().take(500).count();
-    kill(Pid::from_raw(child.id() as i32), Signal::SIGINT).unwrap();
+    press_ctrl_c(&child);
     let rows = before + lines.count() - 1;
     assert!(child.wait().unwrap().success());
     let svg = fs::read_to_string(folder.path().join("plot.svg")).unwrap();
@@ -247,4 +243,20 @@ fn a_plot_that_would_destroy_or_mislead_is_refused() {
         assert!(said.contains("--plot") && said.contains(why), "{said}");
     }
     assert_eq!(fs::read_to_string(folder.path().join("walk.csv")).unwrap(), motion);
+}
+
+#[test]
+fn sources_are_named_with_their_frequencies_and_a_null_is_marked() {
+    let folder = tempdir().unwrap();
+    let arguments = "simulate --rate 1M --elements 4 --chains 4 --pilot any --motion static:20 \
+        --modulation carrier --carrier-offset 100k --emitter=-30,offset=-250k,kind=carrier --sources 2 --null-at 60 --pilots 200";
+    let svg = plot_of(folder.path(), arguments, 0);
+    let picture = Picture::of(&svg);
+    for text in ["2 sources", "source 1, ", ", −250 kHz", "null"] {
+        assert!(picture.says(text), "{text}");
+    }
+    let spoke = picture.all("polyline").find(|line| line.attribute("stroke") == Some(NULL));
+    let ends = spoke.unwrap().attribute("points").unwrap().split([' ', ',']);
+    let ends: Vec<f64> = ends.filter_map(|number| number.parse().ok()).collect();
+    assert!(((ends[2] - ends[0]).atan2(ends[1] - ends[3]).to_degrees() - 60.0).abs() < 0.5);
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use beamtrack_blocks::Waveform;
+use beamtrack_tracking::Direction;
 use beamtrack_tracking::model::Motion;
 
 use super::scope::Scope;
@@ -25,6 +26,10 @@ pub struct Subject {
     pub slot_samples: u64,
     pub rate_hz: Option<f64>,
     pub has_truth: bool,
+    /// Whether the numbers are sources that are there at once.
+    pub(super) has_sources: bool,
+    /// The directions of `--null-at`.
+    pub(super) nulls: Vec<Direction>,
     pub(super) scope: Scope,
     pub(super) sketch: Sketch,
 }
@@ -62,6 +67,8 @@ impl Subject {
             slot_samples: setup.pilot.period as u64,
             rate_hz: setup.options.signal.rate,
             has_truth: setup.origin.has_truth,
+            has_sources: setup.sources > 1,
+            nulls: setup.options.tracking.null_at.clone(),
             scope,
             sketch: Sketch::of(setup, scope.kind),
         }
@@ -70,6 +77,22 @@ impl Subject {
     /// Takes up a change of the tracker.
     pub fn describe(&mut self, setup: &Setup) {
         self.details = details(setup);
+    }
+
+    /// What one of the rows' numbers stands for.
+    pub(super) fn noun(&self) -> &'static str {
+        if self.has_sources { "source" } else { "beam" }
+    }
+
+    /// A frequency from the carrier, which is given in turns a sample, in words.
+    pub(super) fn offset_text(&self, frequency: f64) -> String {
+        // A bin is seldom finer than this share of the rate.
+        let frequency = (frequency * 1e4).round() / 1e4;
+        let sign = if frequency < 0.0 { '−' } else { '+' };
+        match self.rate_hz {
+            Some(rate_hz) => format!("{sign}{}", with_prefix(frequency.abs() * rate_hz, "Hz")),
+            None => format!("{sign}{} of the rate", frequency.abs()),
+        }
     }
 
     /// From one pilot of a beam to its next.

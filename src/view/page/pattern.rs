@@ -99,10 +99,25 @@ impl Scanner {
 
     /// The gain of the live elements, where 0 dB is that of their best aim. The point nearest to
     /// `aim` takes in that direction too, so that the narrowest beam shows its peak.
-    pub fn pattern_db(&self, beam: &Steering, aim: Option<Direction>, dead: &[usize]) -> Vec<f64> {
+    /// `gains_db` are those of the first elements, and only their proportions count.
+    pub fn pattern_db(
+        &self,
+        (beam, gains_db): (&Steering, &[f64]),
+        aim: Option<Direction>,
+        dead: &[usize],
+    ) -> Vec<f64> {
         let mut weights: Vec<_> = self.array.rig().weights(beam).map(single).collect();
         for &element in dead {
             weights[element] = Complex32::ZERO;
+        }
+        let strongest = self.responses().max_by(|a, b| a.1.total_cmp(&b.1));
+        let terms = strongest.into_iter().flat_map(|(wave, _)| wave.iter().zip(&weights));
+        let best = terms.map(|(wave, weight)| (wave * weight).norm()).sum::<f32>().powi(2);
+        // With the noise that they pass held equal, the pattern shows what a null costs.
+        let noise = |weights: &[Complex32]| weights.iter().map(Complex32::norm_sqr).sum::<f32>();
+        let plain_noise = noise(&weights);
+        for (weight, gain_db) in weights.iter_mut().zip(gains_db) {
+            *weight *= 10_f32.powf(*gain_db as f32 / 20.0);
         }
         let mut powers = self.by_point(self.responses().map(|(wave, _)| power(&weights, wave)));
         if let Some(aim) = aim {
@@ -110,9 +125,7 @@ impl Scanner {
             let nearest = &mut powers[self.grid.nearest(aim)];
             *nearest = nearest.max(power(&weights, &wave));
         }
-        let strongest = self.responses().max_by(|a, b| a.1.total_cmp(&b.1));
-        let terms = strongest.into_iter().flat_map(|(wave, _)| wave.iter().zip(&weights));
-        decibels(&powers, terms.map(|(wave, weight)| (wave * weight).norm()).sum::<f32>().powi(2))
+        decibels(&powers, best * noise(&weights) / plain_noise)
     }
 
     /// The Bartlett spectrum of observations that lie one after another, where 0 dB is its peak.
@@ -188,7 +201,9 @@ mod tests {
             let array = Array::new(layout, 1, Ranges::default()).unwrap();
             let array = array.with_phase_bits(Some(2)).unwrap();
             let (scanner, beam) = (scanner(&array), array.beam_toward(Direction::new(24.0, 30.0)));
-            for (point, level_db) in scanner.pattern_db(&beam, None, &[]).into_iter().enumerate() {
+            for (point, level_db) in
+                scanner.pattern_db((&beam, &[]), None, &[]).into_iter().enumerate()
+            {
                 let gain = array.gain(&beam, scanner.grid.direction(point, 0.0));
                 let error = 10_f64.powf(level_db / 20.0) - gain.norm() / 8_f64.sqrt();
                 assert!(error.abs() < 2e-3, "point {point}");
@@ -200,14 +215,23 @@ mod tests {
     fn dead_elements_are_left_out_of_it() {
         // Every other element leaves a whole wavelength, whose grating lobes are at the endfires.
         let scanner = scanner(&Rig::new(4, 4, 0.5).unwrap().into());
-        let pattern_db = scanner.pattern_db(&Steering::Toward(0.0), None, &[1, 3]);
+        let pattern_db = scanner.pattern_db((&Steering::Toward(0.0), &[]), None, &[1, 3]);
         assert_eq!([0, 180, 360].map(|point| pattern_db[point]), [0.0; 3]);
+    }
+
+    #[test]
+    fn gains_shape_it_at_the_cost_of_their_taper() {
+        // Binomial weights give cos²(π/2·sin θ), and an efficiency of 4² / (3 × 6).
+        let scanner = scanner(&Rig::new(3, 3, 0.5).unwrap().into());
+        let gains_db = [1.0, 2.0, 1.0].map(|gain: f64| 20.0 * gain.log10());
+        let pattern_db = scanner.pattern_db((&Steering::Toward(0.0), &gains_db), None, &[]);
+        assert_eq!([180, 240, 360].map(|point| pattern_db[point]), [-0.51, -6.53, FLOOR_DB]);
     }
 
     #[test]
     fn a_beam_narrower_than_a_step_still_shows_its_peak() {
         let (array, aim) = (Rig::new(1024, 1, 0.5).unwrap().into(), Direction::level(20.15));
-        let pattern_db = scanner(&array).pattern_db(&array.beam_toward(aim), Some(aim), &[]);
+        let pattern_db = scanner(&array).pattern_db((&array.beam_toward(aim), &[]), Some(aim), &[]);
         assert!(pattern_db[2 * (90 + 20)] > -0.1);
     }
 }

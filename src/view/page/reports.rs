@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
-use beamtrack_blocks::{Monitor, Row};
+use beamtrack_blocks::{Band, Monitor, Row, Waveform};
 use beamtrack_tracking::{Direction, Rig};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -60,6 +60,9 @@ impl Reports {
             "beams": subject.beams,
             "has_truth": subject.has_truth,
             "has_spectrum": setup.rig.is_digital(),
+            "has_sources": subject.has_sources,
+            "has_band": !matches!(setup.pilot.waveform, Waveform::Sequence(_)),
+            "nulls_deg": subject.nulls.iter().map(|null| [null.azimuth_deg(), null.elevation_deg()].map(rounded)).collect::<Vec<_>>(),
             "rate_hz": subject.rate_hz,
             "round_samples": subject.round_samples(),
             "window_samples": pace.window_samples,
@@ -93,6 +96,10 @@ impl Reports {
         let marked = board.beams.iter().take(MARKED_BEAMS);
         let marked: Vec<_> =
             marked.map(|beam| self.angles_deg(beam.latest.as_ref().and_then(direction))).collect();
+        let sources =
+            board.beams.iter().take(if self.subject.has_sources { MARKED_BEAMS } else { 0 });
+        let sources: Vec<_> =
+            sources.map(|it| it.latest.as_ref().map(|row| self.reading(row))).collect();
         let history = |beam: usize| -> Vec<_> {
             board.beams[beam].history.since(since_sample).map(|span| self.point(span)).collect()
         };
@@ -117,6 +124,8 @@ impl Reports {
             "beam": beam_index,
             "latest": beam.latest.as_ref().map(|row| self.latest(row, pattern_db)),
             "spectrum_db": spectrum_db,
+            "sources": sources,
+            "band": self.monitor.band().as_ref().map(band),
             "history": history(beam_index),
             "other_beams": others.collect::<Vec<_>>(),
         })
@@ -128,8 +137,13 @@ impl Reports {
         let Some(row) = &beam.latest else { return Default::default() };
         self.scanned.take_if(|(of_row, _)| *of_row != (beam_index, row.sample));
         let scans = || {
-            let pattern_db =
-                self.patterns.pattern_db(&row.data_beam, direction(row), dead_elements);
+            let gains_db: Vec<_> =
+                (0..self.data_rig.elements()).map(|element| row.gain_db(element)).collect();
+            let pattern_db = self.patterns.pattern_db(
+                (&row.data_beam, &gains_db),
+                direction(row),
+                dead_elements,
+            );
             (
                 (beam_index, row.sample),
                 [json!(pattern_db), json!(self.spectra.spectrum_db(&beam.values))],
@@ -140,6 +154,13 @@ impl Reports {
 
     fn latest(&self, row: &Row, pattern_db: Value) -> Value {
         let phase_deg = |element| rounded(self.data_rig.phase_deg(&row.data_beam, element)) % 360.0;
+        let mut latest = self.reading(row);
+        latest["phase_deg"] = (0..self.data_rig.elements()).map(phase_deg).collect();
+        latest["pattern_db"] = pattern_db;
+        latest
+    }
+
+    fn reading(&self, row: &Row) -> Value {
         let fix = row.fix();
         let [angle_deg, elevation_deg] = self.angles_deg(direction(row));
         let [true_angle_deg, true_elevation_deg] =
@@ -154,8 +175,7 @@ impl Reports {
             "elevation_std_deg": elevation_deg.and(fix).map(|fix| rounded(fix.elevation_std_deg)),
             "true_elevation_deg": true_elevation_deg,
             "snr_db": row.snr.map(|snr| rounded(10.0 * snr.log10())),
-            "phase_deg": (0..self.data_rig.elements()).map(phase_deg).collect::<Vec<_>>(),
-            "pattern_db": pattern_db,
+            "frequency_hz": row.frequency().map(|turns| turns * self.subject.rate_hz.unwrap_or(1.0)),
         })
     }
 
@@ -185,6 +205,23 @@ impl Reports {
             "snr_db": span.snr_db.mean().map(rounded),
         })
     }
+}
+
+fn band(band: &Band) -> Value {
+    let level_db = |&power: &f32| (100.0 * f64::from(power).max(1e-30).log10()).round() / 10.0;
+    let shown = band.signals.iter().filter(|signal| signal.is_there_now || signal.is_followed_now);
+    let signals = shown.map(|signal| {
+        json!({
+            "frequency_hz": signal.frequency_hz,
+            "bandwidth_hz": signal.bandwidth_hz,
+            "snr_db": signal.snr_db,
+            "is_followed": signal.is_followed_now,
+        })
+    });
+    json!({
+        "levels_db": band.spectrum.iter().map(level_db).collect::<Vec<_>>(),
+        "signals": signals.collect::<Vec<_>>(),
+    })
 }
 
 fn direction(row: &Row) -> Option<Direction> {

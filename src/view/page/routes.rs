@@ -13,10 +13,11 @@ type Response = hyper::Response<Full<Bytes>>;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 /// Path, type and content.
-const ASSETS: [(&str, &str, &str); 15] = [
+const ASSETS: [(&str, &str, &str); 17] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
+    ("/band.js", SCRIPT, include_str!("assets/band.js")),
     ("/chart.js", SCRIPT, include_str!("assets/chart.js")),
     ("/connection.js", SCRIPT, include_str!("assets/connection.js")),
     ("/dom.js", SCRIPT, include_str!("assets/dom.js")),
@@ -26,6 +27,7 @@ const ASSETS: [(&str, &str, &str); 15] = [
     ("/phases.js", SCRIPT, include_str!("assets/phases.js")),
     ("/polar.js", SCRIPT, include_str!("assets/polar.js")),
     ("/readouts.js", SCRIPT, include_str!("assets/readouts.js")),
+    ("/sources.js", SCRIPT, include_str!("assets/sources.js")),
     ("/spectrum.js", SCRIPT, include_str!("assets/spectrum.js")),
     ("/timeline.js", SCRIPT, include_str!("assets/timeline.js")),
     ("/view.js", SCRIPT, include_str!("assets/view.js")),

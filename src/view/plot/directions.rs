@@ -6,7 +6,7 @@ use plotters::style::text_anchor::HPos;
 use super::Plot;
 use super::columns::Columns;
 use super::pen::{Pen, Point};
-use super::style::{BEAM_COLOURS, GRID, INK, MUTED, letters, stroke};
+use super::style::{BEAM_COLOURS, GRID, INK, MUTED, NULL, letters, stroke};
 use crate::view::scope::{Kind, Scope, turns_toward};
 use crate::view::span::{Angle, Span, Spread};
 
@@ -43,6 +43,9 @@ pub fn draw(
     match scope.kind {
         Kind::Front => picture.draw_squares(pen)?,
         _ => picture.draw_rings(pen)?,
+    }
+    for null in &plot.subject.nulls {
+        picture.draw_null(pen, [null.azimuth_deg(), null.elevation_deg()])?;
     }
     for (track, colour) in plot.tracks.iter().zip(BEAM_COLOURS) {
         let estimates = picture.lines(plot, track, |angle| angle.estimate);
@@ -110,6 +113,15 @@ impl Picture {
             lines.extend(points.chunk_by(is_step).map(<[Point]>::to_vec));
         }
         lines
+    }
+
+    /// A cross, at the end of a spoke where time runs outward.
+    fn draw_null(&self, pen: Pen, direction_deg: [f64; 2]) -> anyhow::Result<()> {
+        let ends @ [_, [x, y]] = [0.0, 1.0].map(|time| self.place(direction_deg, time));
+        pen.line(ends, stroke(NULL, 1.0))?;
+        [-4.0, 4.0].into_iter().try_for_each(|rise| {
+            pen.line([[x - 4.0, y - rise], [x + 4.0, y + rise]], stroke(NULL, 1.6))
+        })
     }
 
     fn draw_rings(&self, pen: Pen) -> anyhow::Result<()> {

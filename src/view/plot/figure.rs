@@ -6,7 +6,7 @@ use plotters::style::text_anchor::HPos;
 
 use super::panels::{self, Area};
 use super::pen::Pen;
-use super::style::{BAND_OPACITY, BEAM_COLOURS, INK, MUTED, PIXEL, letters, state_colour};
+use super::style::{BAND_OPACITY, BEAM_COLOURS, INK, MUTED, NULL, PIXEL, letters, state_colour};
 use super::{Plot, directions, elements};
 use crate::view::span::STATES;
 
@@ -64,31 +64,44 @@ fn outcome(plot: &Plot) -> String {
         0 => "never locked".into(),
         _ => format!("{:.1} % locked", 100.0 * locked as f64 / rows as f64),
     };
+    let noun = plot.subject.noun();
     let beams = match (plot.subject.beams, plot.tracks.len()) {
         (1, _) => String::new(),
-        (all, drawn) if all == drawn => format!(" · {all} beams"),
-        (all, drawn) => format!(" · the first {drawn} of {all} beams, and the states of all"),
+        (all, drawn) if all == drawn => format!(" · {all} {noun}s"),
+        (all, drawn) => format!(" · the first {drawn} of {all} {noun}s, and the states of all"),
     };
     format!("{rows} pilots, {lock}{beams}")
 }
 
 fn track_keys(plot: &Plot) -> Vec<Key> {
-    let name =
-        |beam| if plot.subject.beams > 1 { format!("beam {beam}") } else { "estimate".into() };
+    let subject = &plot.subject;
+    let name = |beam: usize| match plot.frequencies[beam].filter(|_| subject.has_sources) {
+        Some(frequency) => format!("source {beam}, {}", subject.offset_text(frequency)),
+        None if subject.beams > 1 => format!("{} {beam}", subject.noun()),
+        None => "estimate".into(),
+    };
     let beams = (0..plot.tracks.len()).map(|beam| (name(beam), BEAM_COLOURS[beam].into(), 3));
     let band = ("±2σ".into(), BEAM_COLOURS[0].mix(BAND_OPACITY), 10);
     let truth = plot.subject.has_truth.then(|| ("truth".into(), INK.into(), 1));
-    beams.chain([band]).chain(truth).collect()
+    let null = (!subject.nulls.is_empty()).then(|| ("null".into(), NULL.into(), 1));
+    beams.chain([band]).chain(truth).chain(null).collect()
 }
 
 fn draw_legend(sheet: &Area, keys: &[Key], y_px: i32) -> anyhow::Result<()> {
-    let (mut x_px, y) = (MARGIN_PX, y_px * PIXEL);
+    let width_px = |label: &str| 44 + LETTER_WIDTH_PX * label.chars().count() as i32;
+    let end_px = WIDTH_PX - SIDE_PX - MARGIN_PX;
+    let wraps = MARGIN_PX + keys.iter().map(|key| width_px(&key.0)).sum::<i32>() > end_px;
+    let (mut x_px, mut y_px) = (MARGIN_PX, if wraps { y_px - 12 } else { y_px });
     for (label, colour, height_px) in keys {
+        if x_px + width_px(label) > end_px {
+            (x_px, y_px) = (MARGIN_PX, y_px + 14);
+        }
+        let y = y_px * PIXEL;
         let reach = height_px * PIXEL / 2;
         let corners = [(x_px * PIXEL, y - reach), ((x_px + 18) * PIXEL, y + reach)];
         sheet.draw(&Rectangle::new(corners, colour.filled()))?;
         write(sheet, label, letters(15, &INK), (x_px + 24, y_px))?;
-        x_px += 44 + LETTER_WIDTH_PX * label.chars().count() as i32;
+        x_px += width_px(label);
     }
     Ok(())
 }

@@ -27,6 +27,8 @@ pub struct Plot {
     subject: Subject,
     /// One for each of the first beams, as many as colours can tell apart.
     tracks: Vec<Columns>,
+    /// The last that each of them was locked at, in turns a sample.
+    frequencies: Vec<Option<f64>>,
     /// Of all beams together.
     states: Columns,
     monitor: Arc<Monitor>,
@@ -36,7 +38,14 @@ impl Plot {
     pub fn new(path: PathBuf, subject: Subject, monitor: Arc<Monitor>) -> Self {
         let drawn_beams = subject.beams.min(style::BEAM_COLOURS.len());
         let tracks = (0..drawn_beams).map(|_| Columns::new(subject.round_samples())).collect();
-        Self { path, tracks, states: Columns::new(subject.round_samples()), subject, monitor }
+        Self {
+            path,
+            tracks,
+            frequencies: vec![None; drawn_beams],
+            states: Columns::new(subject.round_samples()),
+            subject,
+            monitor,
+        }
     }
 
     /// The run may have gone on past its last row, or have had none.
@@ -52,6 +61,7 @@ impl Observer for Plot {
         self.states.add(Span::of_state(row));
         if let Some(track) = self.tracks.get_mut(row.beam) {
             track.add(Span::of(row, &self.subject.scope));
+            self.frequencies[row.beam] = row.frequency().or(self.frequencies[row.beam]);
         }
         Ok(ControlFlow::Continue(()))
     }

@@ -8,6 +8,7 @@ pub const PIXEL: i32 = 8;
 
 pub const INK: RGBColor = RGBColor(0x1b, 0x24, 0x30);
 pub const MUTED: RGBColor = RGBColor(0x5b, 0x67, 0x76);
+pub const NULL: RGBColor = RGBColor(0xb0, 0x20, 0x20);
 pub const GRID: RGBColor = RGBColor(0xe3, 0xe7, 0xec);
 pub const BEAM_COLOURS: [RGBColor; 8] = [
     RGBColor(0x17, 0x6b, 0xd6),

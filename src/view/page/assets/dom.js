@@ -80,6 +80,20 @@ export function degrees(angleDeg, decimals = 0) {
   return `${Number(text) > 0 ? "+" : ""}${text}°`;
 }
 
+/**
+ * A frequency from the carrier, to a ten-thousandth of the rate. Without a rate it is a share of that.
+ * @param {number} frequencyHz
+ * @param {number | null} rateHz
+ */
+export function offset(frequencyHz, rateHz) {
+  const thousands = Math.min(3, Math.max(0, Math.floor(Math.log10((rateHz ?? 1) / 2) / 3)));
+  const size = 1000 ** thousands;
+  const decimals = Math.min(20, Math.max(0, 4 - Math.floor(Math.log10((rateHz ?? 1) / size))));
+  const value = Number((frequencyHz / size).toFixed(decimals));
+  const unit = rateHz ? ` ${["", "k", "M", "G"][thousands]}Hz` : "";
+  return `${value > 0 ? "+" : ""}${String(value).replace("-", "−")}${unit}`;
+}
+
 /** @param {number} value */
 export function count(value) {
   return value.toLocaleString("en-US");

@@ -2,6 +2,7 @@
 // Joins the connection to the parts of the page, and keeps the choice of beam.
 
 /** @import { Run, State } from "./types.js" */
+import { drawBand } from "./band.js";
 import { stayConnected } from "./connection.js";
 import { byId } from "./dom.js";
 import { drawElements } from "./elements.js";
@@ -9,6 +10,7 @@ import { drawMap } from "./map.js";
 import { drawPhases } from "./phases.js";
 import { drawPolar } from "./polar.js";
 import { showLink, showRun, showState } from "./readouts.js";
+import { showSources } from "./sources.js";
 import { drawSpectrum } from "./spectrum.js";
 import { drawTimeline } from "./timeline.js";
 import { hasAzimuth, hasElevation } from "./view.js";
@@ -42,6 +44,7 @@ function drawCharts(run, state) {
   byId("phases").toggleAttribute("hidden", hasRings);
   if (!hasRings) drawPhases(run, state);
   drawTimeline(run, state);
+  if (run.has_band) drawBand(run, state);
   if (hasAzimuth(run) && hasElevation(run)) {
     drawMap("polar", state.latest?.pattern_db ?? null, run, state);
     if (run.has_spectrum) drawMap("spectrum", state.spectrum_db, run, state);
@@ -70,6 +73,7 @@ await stayConnected({
   },
   onState(run, state) {
     showState(run, state);
+    showSources(run, state);
     redraw = () => drawCharts(run, state);
     redraw();
   },

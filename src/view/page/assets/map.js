@@ -6,7 +6,7 @@
 import { ANGLE_STEPS_DEG, ticks } from "./chart.js";
 import { byId, degrees, label, path, svg } from "./dom.js";
 import { dial, polarGrid } from "./polar.js";
-import { middle, near, ofBeam, otherBeams, tip } from "./view.js";
+import { cross, middle, near, ofBeam, otherBeams, tip } from "./view.js";
 
 /**
  * @typedef {object} Projection
@@ -43,6 +43,7 @@ export function drawMap(id, levelsDb, run, state) {
   );
   element.replaceChildren(
     ...projection.grid,
+    ...run.nulls_deg.map((direction) => cross(at(...direction))),
     ...trails,
     trail(projection, run, state, state.history),
     ...others,

@@ -4,7 +4,7 @@
 /** @import { Point } from "./dom.js" */
 /** @import { Latest, Run, State } from "./types.js" */
 import { byId, degrees, fixed, label, path } from "./dom.js";
-import { angleOf, COLOURED_BEAMS, middle, near, ofBeam, otherBeams, tip } from "./view.js";
+import { angleOf, COLOURED_BEAMS, cross, middle, near, ofBeam, otherBeams, tip } from "./view.js";
 
 /** @typedef {(angleDeg: number, reach: number, beyondPx?: number) => Point} Place */
 
@@ -28,6 +28,10 @@ export function drawPolar(run, state) {
     const needles = run.beams <= COLOURED_BEAMS ? [[at(0, 0), rim]] : [];
     return ofBeam(run, beam, path("level", needles), tip(run, beam, rim, 3.5));
   });
+  const nulls = run.nulls_deg.flatMap(([azimuthDeg, elevationDeg]) => {
+    const rim = at(kind === "side" ? elevationDeg : azimuthDeg, 1);
+    return [path("null-spoke", [[at(0, 0), rim]]), cross(rim)];
+  });
   /** @type {(db: number) => Point} */
   const ringLabel = (db) =>
     kind === "half"
@@ -36,6 +40,7 @@ export function drawPolar(run, state) {
   element.replaceChildren(
     ...polarGrid(at, kind === "compass", RINGS_DB.map(reachOf)),
     outOfView(at, kind === "compass", viewDeg),
+    ...nulls,
     ...others,
     ...(state.latest ? chosenBeam(at, run, state.beam, state.latest, viewDeg) : []),
     ...RINGS_DB.map((db) => label(db === 0 ? "0 dB" : fixed(db), ringLabel(db))),

@@ -28,12 +28,23 @@ export function showRun(run) {
   document.body.classList.toggle("has-azimuth", hasAzimuth(run));
   document.body.classList.toggle("has-elevation", hasElevation(run));
   document.body.classList.toggle("has-row", run.sketch.size[1] < run.sketch.pitch / 2);
+  document.body.classList.toggle("has-sources", run.has_sources);
+  document.body.classList.toggle("has-band", run.has_band);
+  document.body.classList.toggle("has-nulls", run.nulls_deg.length > 0);
   document.body.dataset.view = run.view.kind;
   setText("beam-heading", HEADINGS[run.view.kind]);
   const angle = run.view.kind === "half" ? "Angle" : "Azimuth";
   setText("angle-name", angle);
   setText("angles-heading", `${hasAzimuth(run) ? angle : "Elevation"} over time`);
+  setText("source-angle", `${angle} ± σ`);
+  const noun = run.has_sources ? "source" : "beam";
+  setText("beam-noun", noun);
+  setText("others-key", `other ${noun}s`);
+  byId("previous").setAttribute("aria-label", `Previous ${noun}`);
+  byId("next").setAttribute("aria-label", `Next ${noun}`);
   byId("spectrum-card").hidden = !run.has_spectrum;
+  byId("band-card").hidden = !run.has_band;
+  byId("source-card").hidden = !run.has_sources;
 }
 
 /**

@@ -12,6 +12,12 @@ export interface Run {
   beams: number;
   has_truth: boolean;
   has_spectrum: boolean;
+  /** Whether the beams are sources that are there at once. */
+  has_sources: boolean;
+  has_band: boolean;
+  /** The azimuth and elevation of each `--null-at`. */
+  nulls_deg: [number, number][];
+  /** Without it, a hertz is one turn a sample. */
   rate_hz: number | null;
   /** From one pilot of a beam to its next. */
   round_samples: number;
@@ -70,12 +76,21 @@ export interface State {
   beam: number;
   latest: Latest | null;
   spectrum_db: number[] | null;
+  /** By number, and empty without `has_sources`. */
+  sources: (Reading | null)[];
+  band: Band | null;
   history: Span[];
   /** Empty if there are more than 8 beams. */
   other_beams: { beam: number; history: Span[] }[];
 }
 
-export interface Latest {
+export interface Band {
+  /** The means of equal parts of the band, from minus to plus half the rate. */
+  levels_db: number[];
+  signals: { frequency_hz: number; bandwidth_hz: number; snr_db: number; is_followed: boolean }[];
+}
+
+export interface Reading {
   sample: number;
   state: BeamState;
   angle_deg: number | null;
@@ -85,6 +100,11 @@ export interface Latest {
   elevation_std_deg: number | null;
   true_elevation_deg: number | null;
   snr_db: number | null;
+  /** From the carrier. */
+  frequency_hz: number | null;
+}
+
+export interface Latest extends Reading {
   phase_deg: number[];
   pattern_db: number[];
 }

@@ -3,7 +3,7 @@
 
 /** @import { Point } from "./dom.js" */
 /** @import { Run, State } from "./types.js" */
-import { label, svg } from "./dom.js";
+import { label, path, svg } from "./dom.js";
 
 /** Up to this many beams have a colour and a number each. */
 export const COLOURED_BEAMS = 8;
@@ -63,6 +63,20 @@ export function tip(run, beam, [x, y], plainRadiusPx = 5.5) {
   const isNumbered = run.beams > 1 && run.beams <= COLOURED_BEAMS;
   const disc = svg("circle", { cx: x, cy: y, r: isNumbered ? 9 : plainRadiusPx });
   return svg("g", { class: "tip" }, disc, ...(isNumbered ? [label(String(beam), [x, y])] : []));
+}
+
+/**
+ * The mark of a null that was asked for.
+ * @param {Point} point
+ */
+export function cross([x, y]) {
+  return path(
+    "null",
+    [-5, 5].map((rise) => [
+      [x - 5, y - rise],
+      [x + 5, y + rise],
+    ]),
+  );
 }
 
 /**
