@@ -11,16 +11,17 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from timeit import timeit
 from typing import Any
 
-import beamtrack
 import numpy as np
 
 BINARY = sys.argv[1]
 PEER = str(Path(__file__).with_name("peer.py").resolve())
+MUSIC = str(Path(__file__).with_name("music.py").resolve())
 ROUNDS = 5
 CHANNELS = 8
 PILOTS = 16384  # Of 1024 samples: 1 GiB of cf32.
@@ -48,10 +49,6 @@ def run(command: str, status: int = 0) -> str:
     return done.stdout
 
 
-def summary(arguments: str) -> Any:
-    return json.loads(run(f"{BINARY} {arguments} --summary -"))
-
-
 def ours(arguments: str, status: int = 0) -> Timer:
     """Times the whole process."""
 
@@ -65,7 +62,19 @@ def ours(arguments: str, status: int = 0) -> Timer:
 
 def peer(files: str) -> Timer:
     """Leaves out the start of Python and the building of the flowgraph."""
-    return lambda: float(run(f"{sys.executable} {PEER} {files}").split()[-1])
+    return partial(reported_seconds, f"{sys.executable} {PEER} {files}")
+
+
+def reported_seconds(command: str) -> float:
+    return float(run(command).split()[-1])
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    """Those of the processes that `work` runs."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    work()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def cat(files: str) -> Timer:
@@ -77,7 +86,7 @@ def cat(files: str) -> Timer:
     return seconds
 
 
-def medians(timers: dict[str, Timer]) -> dict[str, float]:
+def medians(timers: Mapping[str, Timer]) -> dict[str, float]:
     """Runs them in turn, so that a noisy spell hits all alike."""
     rounds = [{name: run() for name, run in timers.items()} for _ in range(ROUNDS)]
     return {name: statistics.median(each[name] for each in rounds) for name in timers}
@@ -136,6 +145,8 @@ def python() -> None:
 
 
 def compare_python(name: str, iq: Any, options: dict[str, Any]) -> None:
+    import beamtrack  # It is built only for this part.
+
     def stream() -> None:
         with beamtrack.Stream(CHANNELS, **options) as stream:
             for first in range(0, len(iq), 4096):
@@ -156,11 +167,54 @@ def compare_python(name: str, iq: Any, options: dict[str, Any]) -> None:
         )
 
 
-def search() -> None:
-    generate("cf32", f"{SCENE} --snr-db -200")
-    os.sync()
-    seconds = medians({"": ours(f"replay cf32 {TRACK}", status=1)})[""]
-    print(f"{'no pilot':30}{seconds:7.3f} s{CHANNEL_SAMPLES / seconds / 1e6:7.0f} M/s")
+def signals() -> None:
+    """Beside MUSIC in NumPy, on the same samples."""
+    scene = f"--elements {CHANNELS} --pilots {PILOTS}"
+    for name, flags, status in [
+        ("any", f"{scene} --pilot any", 0),
+        ("tone", f"{scene} --pilot tone --snr-db 20", 0),
+        ("no burst", f"{SCENE} --snr-db -200", 1),
+    ]:
+        generate("cf32", flags)
+        os.sync()
+        numpy = f"numpy/bin/python {MUSIC} cf32.sigmf-data {CHANNELS}"
+        times = medians(
+            {
+                "ours": ours("replay cf32", status),
+                "NumPy": partial(reported_seconds, numpy),
+                "cat": cat("cf32.sigmf-data"),
+            }
+        )
+        seconds = times["ours"]
+        print(
+            f"{name:30}{seconds:7.3f} s{CHANNEL_SAMPLES / seconds / 1e6:7.0f} M/s"
+            f"{times['NumPy'] / seconds:6.1f} x NumPy's speed"
+            f"{seconds / times['cat']:6.1f} x cat's time"
+        )
+
+
+def sources() -> None:
+    blocks, rate_hz = 8192, 2.4e6
+    generate(
+        "four",
+        f"--array circle --elements 5 --spacing 0.4 --rate {rate_hz} --pilots {blocks}"
+        " --pilot any --modulation fm --carrier-offset 300k --motion static:20 --snr-db 0"
+        " --emitter -40,offset=-500k,speed=2 --emitter 100,offset=-100k"
+        " --emitter 170,offset=700k,kind=qpsk",
+    )
+    views = {"two angles": "", "one angle": "--elevation-range 0"}
+    timers = {
+        name: partial(processor_seconds, ours(f"replay four --sources 4 {flags}"))
+        for name, flags in views.items()
+    }
+    for name, seconds in medians(timers).items():
+        share = seconds / (blocks * 1024 / rate_hz)
+        print(f"{'four sources, ' + name:30}{100 * share:7.1f} % of a core")
+    pilots = 20_000
+    panel = ours(f"simulate --array grid:8x8 --pilots {pilots}")
+    print(
+        f"{'an 8 x 8 panel':30}{pilots / medians({'': panel})['']:9.0f} pilots a second"
+    )
 
 
 def beams() -> None:
@@ -183,10 +237,8 @@ def live() -> None:
             f"{'--threads ' + threads:30}{latency['p50']:7.1f} us median"
             f"{latency['p99']:7.1f} us p99{int(Path('memory').read_text()) / 1e3:5.0f} MB"
         )
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    elapsed_s = summary(f"live {RADIO} --rate 20k --pilots 100")["elapsed_s"]
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    busy_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    slow = ours(f"live {RADIO} --rate 20k --pilots 100")
+    busy_s, elapsed_s = processor_seconds(slow), 100 * 1024 / 20e3
     print(f"{'a stream of 20 kS/s':30}{100 * busy_s / elapsed_s:7.1f} % of a core")
 
 
@@ -198,10 +250,16 @@ def growth() -> None:
     ]:
         generate(name, f"{PILOT} --elements {elements} --pilots {pilots} --format cs8")
     os.sync()
+    stations = [f"--emitter {15 * n - 70},offset={30 * n - 140}k" for n in range(9)]
+    crowd = (
+        "--elements 8 --pilots 1600 --pilot any --modulation fm --carrier-offset 145k"
+    )
+    generate("crowd", f"{crowd} {' '.join(stations)}")
     simulate = "simulate --elements 8 --beams"
     for what, small, large in [
         ("elements", f"replay base {TRACK}", f"replay wide {TRACK}"),
         ("samples", f"replay base {TRACK}", f"replay long {TRACK}"),
+        ("sources", "replay crowd --sources 1", "replay crowd --sources 10"),
         ("beams", f"{simulate} 1000", f"{simulate} 10000"),
     ]:
         times = medians({"small": ours(small), "large": ours(large)})
@@ -212,7 +270,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     os.chdir(sys.argv[2])
-    for part in [replay, python, search, beams, live, growth]:
+    for part in [replay, python, signals, sources, beams, live, growth]:
         if part.__name__ in sys.argv[3:] or len(sys.argv) == 3:
             print(f"\n{part.__name__}", flush=True)
             part()

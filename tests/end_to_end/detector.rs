@@ -40,6 +40,16 @@ fn a_burst_is_locked_within_20_pilots_on_every_chain_and_5m_on_one() {
 }
 
 #[test]
+fn a_burst_that_starts_after_a_long_search_is_found_at_once() {
+    for first in [1500, 1501, 1502, 1503] {
+        let late = |n: usize| TEN_DB * f64::from(n / PERIOD >= first) * bursts(n);
+        let rows = Capture::new(4, 1540 * PERIOD).with(|_| 20.0, late).replay(ZC).rows();
+        let locked = rows.iter().find(|row| row.state == "locked").unwrap();
+        assert!(locked.sample as usize / PERIOD < first + 20);
+    }
+}
+
+#[test]
 fn rows_fall_on_the_pilot_s_first_sample_and_give_its_snr() {
     for run in assert_every_rig_follows(&quiet().with(swing, |n| TEN_DB * bursts(n)), ZC, 0.9) {
         let rows = run.rows();

@@ -164,6 +164,23 @@ fn a_signal_far_under_the_noise_is_gathered_until_it_shows() {
 }
 
 #[test]
+fn a_faint_signal_s_lock_does_not_outlast_it() {
+    let len = 300 * BLOCK;
+    let wave = keyed(band(1, len, 0.0, 1.0), |n| n < 200 * BLOCK);
+    let run = Capture::new(8, len).and(25.0, -20.0, &wave).replay("");
+    run.only(blocks(80..200)).follows(|_| 25.0, 0.9, 1.5);
+    assert!(run.only(blocks(230..300)).rows().iter().all(|row| row.state == "lost"));
+}
+
+#[test]
+fn a_strong_source_that_moves_within_a_block_is_no_mixture() {
+    let (wave, path) = (band(1, LEN, 0.0, 1.0), |n: u64| 40.0 * (n as f64 / 25_000.0).sin());
+    let run = quiet(8).with(path, |n| 10.0 * wave[n]).replay("");
+    // The signal's own fading moves a block's centre by 0.9 % of its length, or up to 0.015°.
+    run.follows(|sample| path(sample + 512), 0.98, 0.025);
+}
+
+#[test]
 fn a_signal_is_followed_under_stronger_noise_from_elsewhere() {
     let noise = band(9, LEN, 0.0, 1.0);
     let capture = quiet(2).and(25.0, 0.0, &carrier(LEN, 0.2)).and(-40.0, 10.0, &noise);

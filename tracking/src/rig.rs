@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use crate::direction::phasor;
+
 /// A setting of all the phase shifters.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Steering {
@@ -138,16 +140,21 @@ impl Rig {
 
     /// The phase that the shifter of `element` really adds, in [0, 360).
     pub fn phase_deg(&self, steering: &Steering, element: usize) -> f64 {
+        let turns = self.phase_turns(steering, element);
+        let phase_deg = 360.0 * (turns - turns.floor());
+        if phase_deg < 360.0 { phase_deg } else { 0.0 }
+    }
+
+    #[inline]
+    fn phase_turns(&self, steering: &Steering, element: usize) -> f64 {
         let wanted_turns = match steering {
             Steering::Toward(sine) => self.spacing_wavelengths * element as f64 * sine,
             Steering::PhasesDeg(phases) => phases.get(element).map_or(0.0, |deg| deg / 360.0),
         };
-        let turns = self.phase_bits.map_or(wanted_turns, |bits| {
+        self.phase_bits.map_or(wanted_turns, |bits| {
             let levels = f64::from(1 << bits);
             (wanted_turns * levels).round() / levels
-        });
-        let phase_deg = 360.0 * (turns - turns.floor());
-        if phase_deg < 360.0 { phase_deg } else { 0.0 }
+        })
     }
 
     /// The weights that the shifters really hold, with modulus 1. Chains sum conj(weight)·element.
@@ -157,7 +164,7 @@ impl Rig {
             _ => None,
         };
         (0..self.elements).map(move |element| {
-            let by_phase = || weight_adding(self.phase_deg(steering, element));
+            let by_phase = || phasor(-self.phase_turns(steering, element));
             ideal.as_mut().and_then(Iterator::next).unwrap_or_else(by_phase)
         })
     }
@@ -227,14 +234,5 @@ impl Rig {
     /// Whether, within `tolerance`, the source could as well be at the opposite endfire.
     pub(crate) fn endfires_look_alike(&self, sine: f64, tolerance: f64) -> bool {
         self.spacing_wavelengths < 0.505 && self.alias_distance() - sine.abs() < 1.0 + tolerance
-    }
-}
-
-/// exp(−j·phase). Quarter turns are common, and need no sine.
-fn weight_adding(phase_deg: f64) -> Complex64 {
-    let quarters = (phase_deg / 90.0) as usize;
-    match [Complex64::ONE, -Complex64::I, -Complex64::ONE, Complex64::I].get(quarters) {
-        Some(&weight) if quarters as f64 * 90.0 == phase_deg => weight,
-        _ => Complex64::cis(-phase_deg.to_radians()),
     }
 }

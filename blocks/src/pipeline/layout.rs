@@ -157,7 +157,7 @@ impl Layout {
             (Role::Source, _) => true,
             (Role::Recording, _) | (_, Role::Output) if self.is_live => true,
             _ if self.is_live || waits_for_each_pilot => false,
-            (_, Role::Tracking) if self.shifters == Shifters::Simulated => true,
+            (_, Role::Tracking) => true,
             _ => self.has_spare_cores,
         }
     }

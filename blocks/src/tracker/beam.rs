@@ -48,6 +48,7 @@ pub(super) struct Beam {
     pub spread_beamwidths: f64,
     /// Whether its last slot was of no use, and where the one before that left it.
     is_waiting: bool,
+    gathered_slots: u32,
     last_heard: Option<(Bearing, Option<Fix>)>,
     /// Only where there are nulls.
     pub shaper: Option<Box<Shaper>>,
@@ -66,6 +67,7 @@ impl Beam {
             frequency: None,
             spread_beamwidths: 0.0,
             is_waiting: false,
+            gathered_slots: 0,
             last_heard: None,
             shaper: has_nulls.then(Box::default),
         }
@@ -114,8 +116,13 @@ impl Beam {
         }
         let heard = match portion.heard {
             Ok(heard) => heard,
+            // Where readings take many slots, so did the news that there is none.
+            Err(Miss::Silent) => {
+                return self.tracker.miss(Miss::Silent, self.gathered_slots.clamp(1, 8).into());
+            }
             Err(why) => return self.tracker.miss(why, 1),
         };
+        self.gathered_slots = portion.gathered_slots;
         let probe = match (heard.probe, array.line()) {
             (Some(probe), _) => probe,
             // The paper's trackers form their own probe on a digital line.
@@ -125,7 +132,8 @@ impl Beam {
         // The noise that would leave a direction as uncertain as a mixture's is, short of losing it.
         let values = &values[heard.values];
         let by_spread = match portion.spread_beamwidths {
-            0.0 => 0.0,
+            // A source that moves spreads this far within a block, and is no mixture.
+            ..0.045 => 0.0,
             spread => (6.6 * spread * spread).min(0.04) * power(values),
         };
         let observation = Observation::new(values, heard.noise_variance + by_spread, &probe);

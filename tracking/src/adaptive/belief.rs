@@ -38,6 +38,8 @@ const PROMISING: f64 = 0.03;
 /// … and this much of the field, unless a whole sweep has left the field undecided.
 const OUTSTANDING: f64 = 0.5;
 const MOST_BIRTHS: usize = 4;
+/// What a peak's own spread leaves out: the size of a cell, in beamwidths.
+const CELL_BEAMWIDTHS: f64 = 0.15;
 
 pub(super) struct Belief<const S: usize> {
     /// Cluster by cluster.
@@ -122,7 +124,8 @@ impl<const S: usize> Belief<S> {
         let log_noise = pilot.log_likelihood_of_noise();
 
         // First the heavy hypotheses. How well they do bounds what any lighter one could come to.
-        let residual = self.weigh_sending(setting, pilot, 2.0 * NEGLIGIBLE..f64::INFINITY, room);
+        let residual =
+            self.weigh_sending(setting, pilot, (2.0 * NEGLIGIBLE..f64::INFINITY, 0.0), room);
         let silent_weight: f64 =
             self.clusters.iter().map(|cluster| cluster.weight * silent_share(model, cluster)).sum();
         let log_least_total = log_sum(
@@ -133,7 +136,9 @@ impl<const S: usize> Belief<S> {
             (NEGLIGIBLE * (log_least_total - log_likelihood).min(0.0).exp()).max(FAINTEST)
         };
         let least_sending = least_weight(best_log_likelihood(pilot, residual.as_ref()));
-        let lighter = self.weigh_sending(setting, pilot, least_sending..2.0 * NEGLIGIBLE, room);
+        let information = least_information(pilot, residual.as_ref());
+        let light = (least_sending..2.0 * NEGLIGIBLE, information);
+        let lighter = self.weigh_sending(setting, pilot, light, room);
         let least_silent = 0.1 * NEGLIGIBLE * (log_least_total - log_noise).min(50.0).exp();
         if silent_weight > least_silent {
             self.add_silent(
@@ -146,17 +151,20 @@ impl<const S: usize> Belief<S> {
 
         // Only one of the field's beams can explain a loud pilot, but any can a quiet one.
         let field_weight = self.field.weight;
-        let log_field =
-            if field_weight / array.cells().beams > least_sending || field_weight > least_silent {
-                self.field.weigh(
-                    (model, array, pilot.heard),
-                    pilot.misfit,
-                    setting.known_amplitude,
-                    &mut room.scan,
-                )
-            } else {
-                f64::NEG_INFINITY
-            };
+        let log_field = if field_weight / array.cells().beams
+            * occam::<S>(CELL_BEAMWIDTHS.powi(2), information)
+            > least_sending
+            || field_weight > least_silent
+        {
+            self.field.weigh(
+                (model, array, pilot.heard),
+                pilot.misfit,
+                setting.known_amplitude,
+                &mut room.scan,
+            )
+        } else {
+            f64::NEG_INFINITY
+        };
         let log_total = log_sum(
             (room.posteriors.iter().map(|(hypothesis, log)| (hypothesis.weight, *log)))
                 .chain([(self.absence, log_noise), (field_weight, log_field)]),
@@ -257,19 +265,27 @@ impl<const S: usize> Belief<S> {
         }
     }
 
-    /// Weighs those hypotheses, in which the source sends, whose prior weights are in `weights`.
+    /// Weighs those hypotheses, in which the source sends, whose prior weights are in `weights`. The
+    /// lower end is for a sharp one: a vague one loses to a pilot with this `information`.
     #[inline(always)]
     fn weigh_sending(
         &self,
         setting: Setting,
         pilot: &Pilot,
-        weights: Range<f64>,
+        (weights, information): (Range<f64>, f64),
         room: &mut Workspace<S>,
     ) -> Option<Residual> {
         let share =
             |cluster: &Hypothesis<S>| setting.model.sending_and_gone(cluster.silent_steps).0;
         room.priors.clear();
         self.predict(setting, (share, weights.start), |hypothesis, sharpness| {
+            let vagueness = hypothesis.vagueness(sharpness) / Gaussian::<S>::ANGLES as f64;
+            let least =
+                weights.start / occam::<S>(vagueness.min(CELL_BEAMWIDTHS.powi(2)), information);
+            let weights = least..weights.end;
+            if hypothesis.weight < least {
+                return;
+            }
             add_pieces(
                 setting.array,
                 &Hypothesis { silent_steps: 0.0, ..hypothesis },
@@ -466,6 +482,24 @@ fn best_log_likelihood(pilot: &Pilot, residual: Option<&Residual>) -> f64 {
         - pilot.heard.chains as f64 * widening.ln()
 }
 
+/// What the pilot surely tells of each angle, in beamwidths⁻². Only a chain an element is sure to.
+#[inline(always)]
+fn least_information(pilot: &Pilot, residual: Option<&Residual>) -> f64 {
+    let Some(residual) = residual.filter(|_| pilot.heard.per_chain() == 1) else { return 0.0 };
+    let variance = pilot.heard.noise_variance + pilot.misfit * residual.wave_power;
+    // Half of the bound's 2π²/3, as a beam may be wider than it is taken to be.
+    3.3 * residual.wave_power.min(pilot.heard.energy / pilot.heard.chains as f64)
+        * pilot.heard.chains as f64
+        / variance
+}
+
+/// The share of its best likelihood that a hypothesis with this variance in each angle gets.
+#[inline(always)]
+fn occam<const S: usize>(variance: f64, information: f64) -> f64 {
+    let narrowing = (1.0 + variance * information).recip();
+    if Gaussian::<S>::ANGLES == 1 { narrowing.sqrt() } else { narrowing }
+}
+
 /// ln Σ weight·exp(log).
 #[inline(always)]
 fn log_sum(terms: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
@@ -503,8 +537,6 @@ fn add_newborn<const S: usize>(
     (weight, evidence): (f64, f64),
     pieces: &mut Vec<Hypothesis<S>>,
 ) {
-    /// What a peak's own spread leaves out: the size of a cell, in beamwidths.
-    const CELL_BEAMWIDTHS: f64 = 0.15;
     /// The amplitude's deviation as a share of it, where the level is the known one and where not.
     const LEVEL_DEVIATIONS: [f64; 2] = [0.15, 0.6];
     let sharpness = array.sharpness(peak.point);

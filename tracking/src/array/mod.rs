@@ -346,7 +346,7 @@ impl Array {
     fn wave_along(&self, vector: Vector) -> impl Iterator<Item = Complex64> {
         let stencil = self.stencil(vector);
         self.0.layout.positions().iter().enumerate().map(move |(element, place)| {
-            let wave = Complex64::cis(TAU * dot(*place, vector));
+            let wave = crate::direction::phasor(dot(*place, vector));
             stencil.as_ref().map_or(wave, |stencil| wave * stencil.gain(element))
         })
     }
@@ -508,6 +508,7 @@ impl Array {
     }
 
     /// Evenly spread elements have a variance of L²/12, and a null 1/L from the beam's centre.
+    #[inline]
     fn sharpness_of(&self, spread: &Scatter, point: Point, least: f64) -> Quadratic {
         let tangents = self.0.view.chart.wave(point).1;
         let sharpness = spread.on(tangents) * 12.0;

@@ -185,6 +185,10 @@ pub(super) struct Gauge {
     pub read_blocks: u32,
     readings: u32,
     usual_noise: f64,
+    /// The first column of the last reading, if that took several blocks, and whether what has been
+    /// gathered since shows that it is no longer there.
+    faint_column: Vec<Complex64>,
+    has_left: bool,
     /// Whether what has been gathered is a running average of a crowd.
     is_crowded: bool,
 }
@@ -202,6 +206,8 @@ impl Gauge {
             read_blocks: 0,
             readings: 0,
             usual_noise: 0.0,
+            faint_column: Vec::new(),
+            has_left: false,
             is_crowded: false,
         }
     }
@@ -272,6 +278,7 @@ impl Gauge {
             .zip([&bench.block, &bench.flanks])
             .for_each(|(sum, new)| sum.blend(kept, new));
         self.blocks += 1;
+        self.has_left = gathered[1].terms == 0.0 && lacks(&gathered[0], &self.faint_column);
         if self.blocks == 1 || self.blocks < self.next_look {
             self.next_look = if self.blocks == 1 { 2 } else { self.next_look };
             return false;
@@ -297,7 +304,10 @@ impl Gauge {
     }
 
     /// The last reading was the signal's own.
-    pub fn accept(&mut self) {
+    pub fn accept(&mut self, column: &[Complex64]) {
+        self.faint_column.clear();
+        self.faint_column.extend(column.iter().filter(|_| self.read_blocks > 2));
+        self.has_left = false;
         self.readings = self.readings.saturating_add(1);
         let gap = if self.usual_gap > 0.0 { self.unheard_blocks } else { self.read_blocks };
         self.usual_blocks = f64::from(self.read_blocks).max(0.8 * self.usual_blocks);
@@ -322,6 +332,23 @@ impl Gauge {
     }
 
     fn is_overdue(&self, usual: f64) -> bool {
-        f64::from(self.unheard_blocks) > USUAL_GAPS * (usual - 1.0)
+        self.has_left || f64::from(self.unheard_blocks) > USUAL_GAPS * (usual - 1.0)
     }
+}
+
+/// Whether `covariance` clearly lacks the wave `column`. A known direction shows in far fewer blocks
+/// than an unknown one does. The diagonal is left out, as the chains' noises may differ.
+fn lacks(covariance: &Covariance, column: &[Complex64]) -> bool {
+    const DEVIATIONS: f64 = 4.5;
+    const LEAST_SHARE: f64 = 0.3;
+    let (mut found, mut expected) = (0.0, 0.0);
+    for (j, across) in column.iter().enumerate() {
+        for (i, down) in column[..j].iter().enumerate() {
+            found += (down.conj() * covariance.matrix[(i, j)] * across).re / covariance.terms;
+            expected += down.norm_sqr() * across.norm_sqr();
+        }
+    }
+    let noise = covariance.energy() / (covariance.terms * covariance.chains() as f64);
+    let by_chance = noise * (expected / (2.0 * covariance.worth())).sqrt();
+    expected > DEVIATIONS * by_chance && found < LEAST_SHARE * expected
 }

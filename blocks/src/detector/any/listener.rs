@@ -118,6 +118,13 @@ impl Listener {
         for seat in 0..self.gauges.len() {
             self.measure_seat(seat, spectra, bench, out);
         }
+        // With every one of several seats heard, nothing new needs to be found at once.
+        let is_full = self.gauges.len() > 1
+            && out.list.iter().filter(|it| !it.is_pending()).count() == self.gauges.len();
+        match is_full {
+            true => self.survey.is_resting = true,
+            false => self.survey.wake(&mut self.catalogue),
+        }
         let tries =
             (0..self.gauges.len().min(4)).take_while(|_| self.try_challenger(spectra, bench, out));
         if tries.count() == 0 {
@@ -313,7 +320,7 @@ impl Listener {
         entry.was_out_of_phase |= subspace.first().iter().sum::<Complex64>().norm_sqr()
             < 0.98 * subspace.first().iter().map(|value| value.norm()).sum::<f64>().powi(2);
         let (patch, is_rest) = (entry.patch.clone(), entry.is_rest);
-        self.gauges[seat].accept();
+        self.gauges[seat].accept(subspace.first());
         let begins = self.choice.hear(seat, is_another, &mut self.catalogue);
         if is_rest {
             self.catalogue.credit_rest();

@@ -6,6 +6,7 @@
 use num_complex::Complex32;
 
 use super::patch::PAIRS;
+use super::spectra::moments;
 use super::survey::Sums;
 use super::{Bins, Patch, Signature, Spectra, hull};
 use crate::dsp::quantile;
@@ -264,7 +265,7 @@ impl Segments {
         for (sum, row) in cross.iter_mut().zip(sums.cross.chunks(sums.power.len())).take(pairs) {
             *sum = crate::dsp::kernels::sum(&row[bins.clone()]);
         }
-        let total = |values: &[f32]| values[bins.clone()].iter().sum();
+        let total = |values: &[f32]| moments(&values[bins.clone()])[0] as f32;
         let (variance, power) = (total(&sums.variance), total(&sums.power));
         let mut piece = Piece { bins, cross, variance, power, group: self.groups.len() };
         let signature = piece.signature(pairs);

@@ -140,10 +140,12 @@ fn apply_window(out: &mut [Complex32], plain: &[Complex32]) {
 }
 
 /// The sum of the values, and that of their squares.
-fn moments(values: &[f32]) -> [f64; 2] {
+pub(super) fn moments(values: &[f32]) -> [f64; 2] {
     let (groups, tail) = values.as_chunks::<8>();
     let mut sums = [[0.0_f32; 8]; 2];
-    for group in groups.iter().map(|group| &group[..]).chain([tail]) {
+    let mut last = [0.0; 8];
+    last[..tail.len()].copy_from_slice(tail);
+    for group in groups.iter().chain([&last]) {
         for (lane, value) in group.iter().enumerate() {
             sums[0][lane] += value;
             sums[1][lane] += value * value;

@@ -66,6 +66,10 @@ pub(in crate::detector) struct Survey {
     unit: f32,
     measured_energy: f32,
     measurements: f32,
+    /// The live chains and their pairs.
+    counts: (usize, usize),
+    /// Whether the next block is searched only as a part of the longer sums, unless that is asked for.
+    pub is_resting: bool,
     /// The share of the last block that its energy fills.
     pub duty: f64,
     scratch: Vec<f32>,
@@ -93,6 +97,8 @@ impl Survey {
             unit: 1.0,
             measured_energy: 0.0,
             measurements: 0.0,
+            counts: (0, 0),
+            is_resting: false,
             duty: 1.0,
             scratch: Vec::with_capacity(64),
         }
@@ -118,20 +124,36 @@ impl Survey {
         catalogue.tick();
         self.measure_levels(spectra, catalogue.now);
         self.duty = duty(history, start, spectra.len());
-        let counts = self.load(spectra);
+        self.counts = self.load(spectra);
         for level in 0..self.sums.len() {
             let (sums, blocks) = (&self.sums[level], GROWTH.pow(level as u32));
             if sums.blocks < blocks {
                 break;
             }
-            catalogue.take(self.segments.find(sums, &self.bins, counts, self.unit.into()), blocks);
+            if level > 0 || !self.is_resting {
+                catalogue.take(
+                    self.segments.find(sums, &self.bins, self.counts, self.unit.into()),
+                    blocks,
+                );
+            }
             if blocks == 16 || self.sums.len() < 3 || catalogue.now == 1 {
                 catalogue.show_spectrum(&sums.power, self.unit / blocks as f32);
             }
             if let [full, next, ..] = &mut self.sums[level..] {
                 next.add(full);
             }
-            self.sums[level].blocks = 0;
+            // The last block is kept until the next takes its place.
+            self.sums[level].blocks = u32::from(level == 0);
+        }
+    }
+
+    /// Searches the last block after all, if it was resting.
+    pub fn wake(&mut self, catalogue: &mut Catalogue) {
+        if std::mem::take(&mut self.is_resting) {
+            catalogue.take(
+                self.segments.find(&self.sums[0], &self.bins, self.counts, self.unit.into()),
+                1,
+            );
         }
     }
 

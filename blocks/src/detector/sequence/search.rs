@@ -45,6 +45,10 @@ pub(super) struct Search {
     started_at: i64,
     /// The samples for which one offset is tried before the next.
     epoch: i64,
+    /// With a chain an element, where the stretch that is being searched began.
+    stretch_start: Option<i64>,
+    /// Whether a sum has come half way in that stretch.
+    is_alert: bool,
     /// A sum has reached the threshold here, perhaps on a side lobe.
     candidate: Option<(i64, usize)>,
 }
@@ -57,6 +61,10 @@ impl Search {
     /// A Zadoff–Chu sequence at another offset looks almost like itself at another lag, so a
     /// larger offset has to fit this much better.
     const OFFSET_PENALTY: f32 = 8.0;
+    /// After so many periods and samples without a sign of a pilot, this many periods are left out
+    /// after each that is searched. A pilot comes in every one, and the sums last.
+    const RESTLESS: (i64, i64) = (256, 1 << 18);
+    const RESTING_PERIODS: i64 = 3;
 
     pub fn new(sequence: &[Complex32], pilot: &Pilot, listening: Listening) -> Self {
         let mut filter = MatchedFilter::new(sequence.len(), listening.chains);
@@ -83,6 +91,8 @@ impl Search {
             next: 0,
             started_at: 0,
             epoch: (pilot.period * (2 + 2 * listening.sweep_len)) as i64,
+            stretch_start: (listening.sweep_len * listening.beams == 1).then_some(0),
+            is_alert: false,
             candidate: None,
         }
     }
@@ -139,8 +149,23 @@ impl Search {
         if self.next > first {
             self.filter.load(history, first..end);
             self.candidate = self.add_evidence(first);
+            self.rest();
         }
         None
+    }
+
+    fn rest(&mut self) {
+        let (period, age) = (self.trials[0].sums.len() as i64, self.next - self.started_at);
+        let Some(start) = self.stretch_start.as_mut().filter(|start| self.next - **start >= period)
+        else {
+            return;
+        };
+        let is_calm = !std::mem::take(&mut self.is_alert) && self.candidate.is_none();
+        if is_calm && age > (Self::RESTLESS.0 * period).max(Self::RESTLESS.1) {
+            self.next += Self::RESTING_PERIODS
+                * (self.next - *start).min(2 * period.max(self.filter.block_len() as i64));
+        }
+        *start = self.next;
     }
 
     fn add_evidence(&mut self, first: i64) -> Option<(i64, usize)> {
@@ -168,6 +193,7 @@ impl Search {
                 for (offset, (sum, &z)) in trial.sums[place..].iter_mut().zip(run).enumerate() {
                     let total = *sum + discount(z);
                     *sum = if total > 0.0 { total } else { 0.0 };
+                    self.is_alert |= total > 0.5 * DETECTION;
                     if total - penalty > best.0 {
                         best = (total - penalty, Some((lag + offset as i64, index)));
                     }
