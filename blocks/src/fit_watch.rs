@@ -5,7 +5,7 @@ use beamtrack_tracking::{
 };
 
 const CAUSES: &str = "check the channel order (--channels), the calibration (--calibrate-at) and \
-    the array (--array, --spacing). Strong reflections look the same";
+    the array (--array, --spacing, --elevation-range). Strong reflections look the same";
 
 /// Which of the messages a run has had.
 #[derive(Default)]

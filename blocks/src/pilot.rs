@@ -15,7 +15,7 @@ pub enum Waveform {
     Sequence(Arc<[Complex32]>),
     /// A carrier.
     Tone,
-    /// Whatever is strongest.
+    /// No pilot: the signals in the band.
     Any,
 }
 

@@ -24,6 +24,8 @@ pub struct Signal {
     /// Whether it has been heard of late.
     #[serde(skip)]
     pub is_there_now: bool,
+    #[serde(skip)]
+    pub(crate) is_in_hertz: bool,
 }
 
 impl fmt::Display for Signal {
@@ -31,6 +33,7 @@ impl fmt::Display for Signal {
         let (scale, unit) = match self.frequency_hz.abs().max(self.bandwidth_hz) {
             2e6.. => (1e-6, "MHz"),
             2e3.. => (1e-3, "kHz"),
+            _ if !self.is_in_hertz => (1.0, "of the rate"),
             _ => (1.0, "Hz"),
         };
         let (centre, width) = (self.frequency_hz * scale, self.bandwidth_hz * scale);

@@ -95,10 +95,8 @@ fn signals_in(recording: &mut Recording, rate_hz: Option<f64>) -> anyhow::Result
     let line =
         |signal: &beamtrack_blocks::Signal| format!("{signal}, level {:.0} dB", signal.level_db);
     let mut lines: Vec<_> = census.signals(rate_hz.unwrap_or(1.0)).iter().map(line).collect();
-    match (lines.is_empty(), rate_hz) {
-        (true, _) => lines.push("none".into()),
-        (false, None) => lines.push("as if at 1 S/s; give --rate".into()),
-        (false, Some(_)) => {}
+    if lines.is_empty() {
+        lines.push("none".into());
     }
     Ok(lines.join("\n"))
 }

@@ -143,7 +143,7 @@ impl Heading<'_> {
         let (mut reader, mut cells, mut has_rows) =
             (reader(body, self.delimiter), StringRecord::new(), false);
         while read_cells(&mut reader, self.delimiter, &mut cells)? {
-            if cells.iter().all(str::is_empty) || cells[0].starts_with(['#', '%']) {
+            if cells.iter().all(str::is_empty) || is_comment(&cells[0]) {
                 continue;
             }
             let line = || {
@@ -185,4 +185,15 @@ impl Cells<'_> {
         };
         self.text(column).map(parse).transpose()
     }
+}
+
+/// A spreadsheet's errors, such as `#N/A` and `#DIV/0!`, start as comments do, but stand for a value.
+fn is_comment(first_cell: &str) -> bool {
+    let is_error = first_cell.strip_prefix('#').is_some_and(|name| {
+        let is_capital = |letter: char| letter.is_uppercase() || "/0¡¿".contains(letter);
+        let word =
+            name.strip_suffix(['!', '?']).or(["N/A", "NV", "N/D"].contains(&name).then_some(name));
+        word.is_some_and(|word| word.len() > 1 && word.chars().all(is_capital))
+    });
+    first_cell.starts_with(['#', '%']) && !is_error
 }

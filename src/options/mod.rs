@@ -163,7 +163,7 @@ recorded_options! {
         /// Between neighbours: wavelengths, or a length such as 62mm; H,V for a grid [default: 0.5]
         #[arg(long, value_name = "S", value_parser = values::spacings)]
         pub spacing: Option<Spacings>,
-        /// A circle's radius, in place of its spacing
+        /// A circle's radius, in place of its spacing: wavelengths, or a length such as 200mm
         #[arg(long, value_name = "R", value_parser = values::spacing)]
         pub radius: Option<Spacing>,
         /// Where the source can be, in degrees; one value fixes it [default: all that the array can tell]
@@ -319,7 +319,7 @@ pub enum PilotKind {
     Zc,
     /// A carrier
     Tone,
-    /// Whatever is strongest
+    /// No pilot: the signals in the band
     Any,
 }
 

@@ -36,6 +36,11 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
     } else {
         String::new()
     };
+    let degrees = |angle_deg: f64| format!("{angle_deg:+.2}°");
+    let numbered = summary.final_angles_deg.iter().enumerate();
+    let angles: Vec<_> = numbered
+        .filter_map(|(number, angle)| Some(format!("{number}: {}", degrees((*angle)?))))
+        .collect();
     let rows = [
         ("tracker", Some(format!("{tracker}, {} elements, {chains}{beams}", rig.elements()))),
         ("view", Some(setup.array.search_view().to_string())),
@@ -44,8 +49,15 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
             Some(format!("{}, {} locked", summary.pilots, percent(summary.locked_fraction))),
         ),
         ("signals", (!signals.is_empty()).then(|| signals.join("\n"))),
-        ("final angle", summary.final_angle_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
-        ("elevation", summary.final_elevation_deg.map(|angle_deg| format!("{angle_deg:+.2}°"))),
+        ("final angle", summary.final_angle_deg.filter(|_| angles.is_empty()).map(degrees)),
+        ("final angles", (!angles.is_empty()).then(|| angles.join(", "))),
+        (
+            "elevation",
+            summary
+                .final_elevation_deg
+                .filter(|_| angles.is_empty())
+                .map(|angle_deg| format!("{angle_deg:+.2}°")),
+        ),
         (
             "rms error",
             summary.rms_error_deg.map(|error_deg| match summary.rms_elevation_error_deg {
@@ -90,6 +102,7 @@ pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow
     let why = match &pilot.waveform {
         _ if was_stopped && slots < 100 => "the run was interrupted before it could".into(),
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
+        _ if slots == 1 => "the input held only one slot, and a lock takes two; lower --pilot-period".into(),
         _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
         _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),
         _ if summary.used_pilots > 0 && setup.options.shifters.settle.is_some() => format!(

@@ -49,7 +49,7 @@ pub fn resolve(
     };
 
     let in_rates = |flag: &str, hertz: f64| {
-        rate_hz.map(|rate_hz| hertz / rate_hz).ok_or_else(|| {
+        rate_hz.map(|rate_hz| hertz / rate_hz).or((hertz == 0.0).then_some(0.0)).ok_or_else(|| {
             usage!("{flag} is in hertz, but the sample rate is unknown; give --rate")
         })
     };

@@ -245,6 +245,18 @@ fn threads_and_batches_change_nothing_on_any_array() {
 }
 
 #[test]
+fn a_spreadsheet_s_error_is_no_comment() {
+    let folder = Folder::new();
+    for error in ["#N/A", "#DIV/0!", "#NAME?"] {
+        folder.write(
+            "places.csv",
+            format!("x_wavelengths,y_wavelengths\n# mast\n0,0\n{error},1\n0.4,0\n0,0.4\n"),
+        );
+        folder.run("simulate --array places.csv").ended(1, &["line 4", error]);
+    }
+}
+
+#[test]
 fn what_an_array_cannot_do_is_refused() {
     let folder = Folder::new();
     folder.write("huge.csv", "x_wavelengths,y_wavelengths\n0,0\n900,0\n0,900\n");

@@ -76,7 +76,7 @@ pub(super) fn measure(
         if is_off_frequency || (is_heard && !phase.is_steady) {
             if separate_devices {
                 bail!(
-                    "the phase of channel {number} drifts against channel {reference_number}: the devices do not share a clock; {clock_advice}"
+                    "the phase of channel {number} drifts against channel {reference_number}: the devices do not share a clock; {clock_advice}. A --pilot-period that is not the transmitter's looks the same"
                 );
             }
             bail!(

@@ -139,6 +139,7 @@ fn signal(entry: &Entry, now: u64, rate_hz: f64, len: usize) -> Signal {
         bandwidth_hz: patch.band.len() as f64 * bin_hz,
         level_db: tenths(patch.power / len as f64),
         snr_db: tenths(patch.snr()),
+        is_in_hertz: rate_hz != 1.0,
         followed: entry.was_followed,
         is_followed_now: entry.is_followed,
         is_there_now: entry.is_recent(now) || entry.is_rest && entry.is_present(now),

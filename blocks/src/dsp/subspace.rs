@@ -12,6 +12,8 @@ const FURTHER_NATS: f64 = 12.0;
 const LEAST_NOISE_SHARE: f64 = 1e-6;
 /// A vector with more of its power than this on one chain is that chain's own trouble.
 const MOST_ON_ONE_CHAIN: f64 = 0.9;
+/// Fewer chains than this have no columns to spare.
+const LEAST_CROWD_CHAINS: usize = 12;
 /// After the first number of iterations an eigenvalue has shown itself, and after the second its
 /// vector is as good as it gets.
 const ITERATIONS: [usize; 2] = [8, 60];
@@ -40,6 +42,8 @@ pub(crate) struct Subspace {
     pub strength: f64,
     /// By how many deviations the other eigenvalues spread wider than those of noise do.
     pub unevenness: f64,
+    /// Has it take further columns without evidence: a crowd of faint sources is spread over many.
+    pub is_of_a_crowd: bool,
     eigenvalues: Vec<f64>,
     /// What each chain is multiplied by to make their noises equal. It is 0 for a dead one.
     scales: Vec<f64>,
@@ -57,6 +61,7 @@ impl Subspace {
             nats: 0.0,
             strength: 0.0,
             unevenness: 0.0,
+            is_of_a_crowd: false,
             eigenvalues: Vec::with_capacity(4),
             scales: vec![0.0; chains],
             matrix: DMatrix::zeros(chains, chains),
@@ -92,14 +97,15 @@ impl Subspace {
         }
         // Where the chains' noises differ, a second eigenvalue may be only that.
         let is_ample = self.is_ample(worth);
-        let most = if is_ample { question.most_columns.min(2) } else { question.most_columns };
+        let counts = is_ample && !(self.is_of_a_crowd && self.scales.len() >= LEAST_CROWD_CHAINS);
+        let most = if counts { question.most_columns.min(2) } else { question.most_columns };
         let mut noise = self.decompose(
             worth,
             (question.least_nats, most),
             if is_ample { 1.0 } else { 2.0 },
             0.0,
         );
-        if is_ample && self.eigenvalues.len() > 1 {
+        if counts && self.eigenvalues.len() > 1 {
             load(self);
             self.scale_by_what_others_cannot_predict(worth);
             let edge = (1.0 + (self.scales.len() as f64 / worth).sqrt()).powi(2);
@@ -169,6 +175,7 @@ impl Subspace {
         edge: f64,
     ) -> f64 {
         self.apply_scales();
+        let is_of_a_crowd = self.is_of_a_crowd && self.scales.len() >= LEAST_CROWD_CHAINS;
         self.columns.clear();
         self.eigenvalues.clear();
         let live = self.scales.iter().filter(|scale| **scale > 0.0).count() as f64;
@@ -182,6 +189,7 @@ impl Subspace {
             let nats = |value: f64| evidence(value / rest, worth - (live - left), left);
             let stands_out = |value: f64| match is_first {
                 true => nats(value) > least_nats,
+                false if is_of_a_crowd => value > mean * (1.0 + (left / worth).sqrt()),
                 false => {
                     value > edge.max(margin * (rest - value) / (left - 1.0))
                         && nats(value) > FURTHER_NATS

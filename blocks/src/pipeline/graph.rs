@@ -334,7 +334,7 @@ impl Graph {
     ) -> Option<Input<Reports>> {
         let (onward, reports) = passes_reports_on.then(|| self.reports_link(DEPTH)).unzip();
         let (scored, tally) =
-            ((self.data_array.clone(), self.beams * self.sources), Arc::clone(&results.tally));
+            ((self.data_array.clone(), self.beams, self.sources), Arc::clone(&results.tally));
         self.add(
             Role::Output,
             Reporter::new(observers, scored, tally, (input, onward), self.monitor()),

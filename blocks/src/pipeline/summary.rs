@@ -28,6 +28,9 @@ pub struct Summary {
     pub locked_fraction: f64,
     /// The angle in the last locked row.
     pub final_angle_deg: Option<f64>,
+    /// The same for each of several sources, by number.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub final_angles_deg: Vec<Option<f64>>,
     /// The elevation in that row, where elevation is tracked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub final_elevation_deg: Option<f64>,
@@ -78,6 +81,7 @@ impl Summary {
             calibration_pilots: tally.calibrating_rows,
             locked_fraction: tally.locked_rows as f64 / tally.rows.max(1) as f64,
             final_angle_deg: last.map(|direction| direction.azimuth_deg()),
+            final_angles_deg: tally.last_angles_deg.clone(),
             final_elevation_deg: last
                 .filter(|_| tally.has_elevation)
                 .map(|direction| direction.elevation_deg()),

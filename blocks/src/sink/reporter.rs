@@ -50,6 +50,8 @@ pub(crate) struct Tally {
     pub calibrating_rows: u64,
     pub observations: u64,
     pub last_locked: Option<Row>,
+    /// For each of several sources, its angle when it was last locked.
+    pub last_angles_deg: Vec<Option<f64>>,
     pub has_elevation: bool,
     pub score: Score,
 }
@@ -70,13 +72,17 @@ impl Reporter {
     /// `array` is the one that carries data.
     pub fn new(
         observers: Vec<Box<dyn Observer>>,
-        (array, beams): (Array, usize),
+        (array, beams, sources): (Array, usize, usize),
         result: Arc<OnceLock<Tally>>,
         (input, onward): (Input<Reports>, Option<Output<Reports>>),
         monitor: Arc<Monitor>,
     ) -> Self {
-        let has_locked = vec![false; beams];
-        let tally = Tally { has_elevation: array.view().tracks_elevation(), ..Tally::default() };
+        let has_locked = vec![false; beams * sources];
+        let tally = Tally {
+            last_angles_deg: vec![None; if sources > 1 { sources } else { 0 }],
+            has_elevation: array.view().tracks_elevation(),
+            ..Tally::default()
+        };
         Self {
             observers,
             array,
@@ -133,6 +139,9 @@ impl Block for Reporter {
                         row.fix().map(|fix| fix.direction),
                     ),
                 };
+            }
+            if let Some(last) = self.tally.last_angles_deg.get_mut(row.beam) {
+                *last = row.fix().map(|fix| fix.direction.azimuth_deg()).or(*last);
             }
             for observer in &mut self.observers {
                 if observer.observe(row, &reports.values[row.values.clone()])?.is_break() {

@@ -11,7 +11,7 @@ use num_complex::Complex64;
 
 use super::apart;
 use super::scan::Scanner;
-use super::whitening::{Whitening, inner, power, shrink};
+use super::whitening::{Whitening, inner, likeness, power, shrink};
 use crate::quadratic::{Point, along, minus, scaled};
 use crate::{Array, Direction};
 
@@ -27,12 +27,16 @@ const EXPECTED_WAVE_NATS: f64 = 2.5;
 /// Closer than this, in beamwidths, two waves are one that moved or is spread: for independent
 /// transmitters, and for paths of one signal.
 const CLOSEST_BEAMWIDTHS: [f64; 2] = [0.12, 0.3];
+/// Waves whose amplitudes are this much alike are of one signal.
+const RELATED_LIKENESS: f64 = 0.15;
 /// A path with less than this of the strongest one's power, −16 dB, may be the array's errors.
 const FAINTEST_PATH: f64 = 0.025;
 /// With so many elements, what the waves leave of several columns is more sources, as in a sky, and
 /// no fault of the array. A wave keeps this share of that, and is told how far it may be bent.
 const CROWD_ELEMENTS: usize = 12;
 const CROWD_MISFIT: f64 = 0.05;
+/// Where most of the power is such a crowd, a wave this close to another is that one's shoulder.
+const CROWD_BEAMWIDTHS: f64 = 1.7;
 const MOST_STEPS: usize = 12;
 /// One step is trusted this far, and a wave may lie this far outside the view, in beamwidths.
 const LONGEST_STEP_BEAMWIDTHS: f64 = 0.3;
@@ -253,10 +257,21 @@ impl<'a> Problem<'a> {
 
     fn is_better(&self, larger: &Fit, smaller: &Fit, nats: f64) -> bool {
         let (points, has_paths) = (&larger.points, larger.points.len() > self.weights.len());
-        let are_apart = points.iter().enumerate().all(|(index, &first)| {
-            let closest = CLOSEST_BEAMWIDTHS[usize::from(has_paths)];
-            points[..index].iter().all(|&second| apart(self.array, first, second) > closest)
-        });
+        let amplitudes = |wave: usize| -> Vec<_> {
+            larger.amplitudes.row(wave).iter().zip(&self.weights).map(|(s, w)| s / w).collect()
+        };
+        let is_in_a_crowd = self.is_in_a_crowd(larger) && larger.misfit > 0.5 * self.energy;
+        let is_apart = |(first, second): (usize, usize)| {
+            let distance = apart(self.array, points[first], points[second]);
+            let are_related = || {
+                has_paths || likeness(&amplitudes(first), &amplitudes(second)) > RELATED_LIKENESS
+            };
+            if is_in_a_crowd {
+                return distance > CROWD_BEAMWIDTHS;
+            }
+            distance > CLOSEST_BEAMWIDTHS[1] || distance > CLOSEST_BEAMWIDTHS[0] && !are_related()
+        };
+        let are_apart = (0..points.len()).flat_map(|a| (0..a).map(move |b| (a, b))).all(is_apart);
         let powers = larger.amplitudes.row_iter().map(|row| row.norm_squared());
         let [least, most] =
             powers.fold([f64::MAX, 0.0], |[least, most], it| [it.min(least), it.max(most)]);

@@ -100,7 +100,7 @@ impl Bench {
             if entry.is_rest && (*is_followed || patch.snr() > 1.0) {
                 cut_out(&mut self.runs, &widened(&patch.reach, 2));
             } else if !entry.is_rest
-                && 2 * patch.band.len() < band.len()
+                && patch.is_a_spur_on(&band)
                 && !patch.signature.is_like(&own.signature)
             {
                 cut_out(&mut self.runs, &patch.band);
@@ -256,8 +256,9 @@ impl Gauge {
                 .iter_mut()
                 .zip([&bench.block, &bench.flanks])
                 .for_each(|(sum, new)| sum.blend(kept, new));
-            (self.read_blocks, self.blocks) = (1, 0);
+            (self.read_blocks, self.blocks, bench.subspace.is_of_a_crowd) = (1, 0, true);
             let is_heard = read(bench, Some(gathered));
+            bench.subspace.is_of_a_crowd = false;
             // Only one block of it is news, but its errors are smaller than one block's.
             let blocks = gathered[0].terms / bench.block.terms;
             bench.subspace.variances.iter_mut().for_each(|variance| *variance *= blocks.sqrt());

@@ -5,7 +5,7 @@ use super::{Bins, Patch, common, hull};
 /// When there are this many, the least missed gives way.
 const MOST_ENTRIES: usize = 48;
 /// A signal's band is taken from sums of at least this many blocks, once there is one.
-const SHAPING_BLOCKS: u32 = 16;
+pub(super) const SHAPING_BLOCKS: u32 = 16;
 /// The sightings over which a level is averaged.
 const MEMORY: u32 = 64;
 /// The points of the spectrum that is shown.
@@ -19,7 +19,7 @@ pub(crate) struct Entry {
     pub patch: Patch,
     /// The blocks in the shortest sum that shows it, and in the longest that its band is from.
     pub quickest: u32,
-    shaped_by: u32,
+    pub shaped_by: u32,
     /// When that shortest sum last showed it, and when any did.
     pub seen_at: u64,
     traced_at: u64,

@@ -3,6 +3,7 @@
 //! The best come first: the strongest, or the nearest to a stated frequency. A seat is kept through
 //! its signal's pauses, against whatever was there all along.
 
+use super::catalogue::SHAPING_BLOCKS;
 use super::{Bins, Catalogue, Entry, Patch, Signature, common};
 use crate::Pilot;
 
@@ -127,11 +128,21 @@ impl Choice {
         let is_candidate = |entry: &&Entry| {
             let covers = 2 * common(&entry.patch.band, &self.wanted).len()
                 >= self.wanted.len().min(entry.patch.band.len());
+            // Two transmitters on one channel make peaks that come and go.
+            let is_passing = catalogue.recent_but(entry.id).any(|host| {
+                host.is_followed
+                    && self.seats.len() > 1
+                    && (entry.shaped_by < SHAPING_BLOCKS
+                        || !entry.patch.is_a_spur_on(&host.patch.band))
+                    && host.patch.power > entry.patch.power
+                    && common(&host.patch.band, &entry.patch.band).len()
+                        > entry.patch.band.len() / 2
+            });
             let is_due = now > SETTLING_BLOCKS || !self.waits || self.is_on_the_spot(entry);
             let is_part_of_rest = rest.is_some_and(|rest| {
                 entry.patch.snr() < 1.0 && density(entry) < 2.0 * density(rest)
             });
-            !(entry.is_followed || entry.is_rest || is_part_of_rest)
+            !(entry.is_followed || entry.is_rest || is_part_of_rest || is_passing)
                 && entry.is_present(now)
                 && entry.refused_until <= now
                 && (self.is_wanted(entry) || covers)

@@ -63,6 +63,12 @@ pub(crate) struct Patch {
 }
 
 impl Patch {
+    /// Whether it is so much narrower than `band` that it is best measured apart from it. Otherwise
+    /// their eigenvalues tell them apart.
+    pub fn is_a_spur_on(&self, band: &Bins) -> bool {
+        8 * self.band.len() < band.len()
+    }
+
     /// Within its band.
     pub fn snr(&self) -> f64 {
         self.power / (self.band.len() as f64 * self.noise).max(f64::MIN_POSITIVE)

@@ -49,6 +49,12 @@ impl Piece {
         (self.cross.iter().map(Complex32::norm_sqr).sum::<f32>() / pairs.max(1) as f32).sqrt()
     }
 
+    /// Whether the chains share much less of it than its noise accounts for, as of two sources.
+    fn is_a_mixture(&self, pairs: usize, blocks: u32) -> bool {
+        let noise = self.bins.len() as f32 * blocks as f32;
+        self.power > 5.0 * noise && self.shared_power(pairs) < 0.9 * (self.power - 2.0 * noise)
+    }
+
     fn signature(&self, pairs: usize) -> Signature {
         let coherence = (self.shared_power(pairs) / self.power).min(1.0);
         Signature::new(self.cross, pairs as f32 * self.variance * (1.0 - coherence * coherence))
@@ -273,7 +279,11 @@ impl Segments {
             let (gap, wider) =
                 (piece.bins.start - group.bins.end, piece.bins.len().max(group.bins.len()));
             let reach = if group.bins.end > run_start { 2 * wider } else { wider / 2 };
-            gap <= reach.max(GAP_BINS) && group.signature(pairs).is_like(&signature)
+            // The mixture of two transmitters on one channel changes from bin to bin.
+            let is_mixed = gap <= 2
+                && 8 * piece.bins.len().min(group.bins.len()) > wider
+                && [&piece, group].iter().any(|it| it.is_a_mixture(pairs, sums.blocks));
+            is_mixed || gap <= reach.max(GAP_BINS) && group.signature(pairs).is_like(&signature)
         };
         match self.groups.iter_mut().rev().take(8).find(is_own) {
             Some(group) => {
@@ -342,6 +352,9 @@ impl Segments {
         let zone = LEAK_BINS.max(len / 500) as f64;
         let is_leak = (start as f64 + centre - (len / 2) as f64).abs() + spread < zone
             && power < f64::from(LEAK_SHARE * sums.constant);
+        // A few bins may by chance share all but nothing, and are no quieter than the quietest.
+        let unshared =
+            ((group.power - shared) / count).max(f32::from(count < 64.0) * sums.blocks as f32);
         let scale = unit / f64::from(sums.blocks);
         (power > 0.0 && !is_leak).then(|| Patch {
             reach: hull(&group.bins, &band),
@@ -349,9 +362,7 @@ impl Segments {
             centre: start as f64 + centre,
             spread,
             power: power * scale,
-            noise: f64::from(
-                floor.min((group.power - shared) / count).max(1e-6 * group.power / count),
-            ) * scale,
+            noise: f64::from(floor.min(unshared).max(1e-6 * group.power / count)) * scale,
             floor: f64::from(floor) * scale,
             signature,
             is_shared: match pairs {
