@@ -154,6 +154,16 @@ impl<const S: usize> Adaptive<S> {
                 log_stray: self.model.stray.ln(),
             };
             residual = self.belief.observe(setting, &pilot, room);
+            // Else the second pilot would be smoothed as if the array were a typical one.
+            let is_first =
+                array.rig().is_digital() && self.answer.is_none() && !self.lock.was_ever_held;
+            if let Some(born) =
+                self.belief.clusters.first().filter(|it| is_first && it.weight > 0.5)
+            {
+                pilot
+                    .weigh(std::slice::from_ref(born), |_, _| {})
+                    .inspect(|it| self.misfit.learn(it));
+            }
             let is_aimed = residual.is_some_and(|residual| residual.along.is_none());
             if !(self.lock.is_held || is_aimed || array.rig().is_digital()) {
                 self.level.hear(heard, observation.probe);
