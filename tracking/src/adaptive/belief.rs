@@ -10,6 +10,7 @@ use super::gaussian::Gaussian;
 use super::hypothesis::{Hypothesis, Passage};
 use super::misfit::Residual;
 use super::model::{MODES, Model};
+use super::prospect::{Prospect, best_log_likelihood, least_information, occam};
 use super::report::Evidence;
 use super::update::Pilot;
 use crate::Array;
@@ -124,8 +125,12 @@ impl<const S: usize> Belief<S> {
         let log_noise = pilot.log_likelihood_of_noise();
 
         // First the heavy hypotheses. How well they do bounds what any lighter one could come to.
-        let residual =
-            self.weigh_sending(setting, pilot, (2.0 * NEGLIGIBLE..f64::INFINITY, 0.0), room);
+        let residual = self.weigh_sending(
+            setting,
+            pilot,
+            (2.0 * NEGLIGIBLE..f64::INFINITY, Prospect::default()),
+            room,
+        );
         let silent_weight: f64 =
             self.clusters.iter().map(|cluster| cluster.weight * silent_share(model, cluster)).sum();
         let log_least_total = log_sum(
@@ -137,7 +142,9 @@ impl<const S: usize> Belief<S> {
         };
         let least_sending = least_weight(best_log_likelihood(pilot, residual.as_ref()));
         let information = least_information(pilot, residual.as_ref());
-        let light = (least_sending..2.0 * NEGLIGIBLE, information);
+        let heaviest = room.posteriors.iter().max_by(|a, b| a.0.weight.total_cmp(&b.0.weight));
+        let point = heaviest.map(|(hypothesis, _)| hypothesis.gaussian.point());
+        let light = (least_sending..2.0 * NEGLIGIBLE, Prospect { information, point });
         let lighter = self.weigh_sending(setting, pilot, light, room);
         let least_silent = 0.1 * NEGLIGIBLE * (log_least_total - log_noise).min(50.0).exp();
         if silent_weight > least_silent {
@@ -266,22 +273,20 @@ impl<const S: usize> Belief<S> {
     }
 
     /// Weighs those hypotheses, in which the source sends, whose prior weights are in `weights`. The
-    /// lower end is for a sharp one: a vague one loses to a pilot with this `information`.
+    /// lower end is for one that has the best `prospect`.
     #[inline(always)]
     fn weigh_sending(
         &self,
         setting: Setting,
         pilot: &Pilot,
-        (weights, information): (Range<f64>, f64),
+        (weights, prospect): (Range<f64>, Prospect),
         room: &mut Workspace<S>,
     ) -> Option<Residual> {
         let share =
             |cluster: &Hypothesis<S>| setting.model.sending_and_gone(cluster.silent_steps).0;
         room.priors.clear();
         self.predict(setting, (share, weights.start), |hypothesis, sharpness| {
-            let vagueness = hypothesis.vagueness(sharpness) / Gaussian::<S>::ANGLES as f64;
-            let least =
-                weights.start / occam::<S>(vagueness.min(CELL_BEAMWIDTHS.powi(2)), information);
+            let least = weights.start / prospect.of(&hypothesis, sharpness);
             let weights = least..weights.end;
             if hypothesis.weight < least {
                 return;
@@ -466,38 +471,6 @@ impl<const S: usize> Belief<S> {
 fn silent_share<const S: usize>(model: &Model, cluster: &Hypothesis<S>) -> f64 {
     let (sending, gone) = model.sending_and_gone(cluster.silent_steps);
     if cluster.is_sending() { model.blockage } else { 1.0 - sending - gone }
-}
-
-/// About the most that any hypothesis could make of this pilot. What the likeliest leaves at right
-/// angles to its wave is left by all, as far as noise and modest errors account for it.
-#[inline(always)]
-fn best_log_likelihood(pilot: &Pilot, residual: Option<&Residual>) -> f64 {
-    /// With a larger misfit than this, another direction may fit far better.
-    const MODEST_MISFIT: f64 = 0.2;
-    let Some(residual) = residual else { return 0.0 };
-    let noise_variance = pilot.heard.noise_variance;
-    let widening = 1.0 + pilot.misfit.min(MODEST_MISFIT) * residual.wave_power / noise_variance;
-    let by_chance = residual.dimensions + 3.0 * residual.dimensions.sqrt();
-    -(residual.across / (widening * noise_variance)).min(by_chance)
-        - pilot.heard.chains as f64 * widening.ln()
-}
-
-/// What the pilot surely tells of each angle, in beamwidths⁻². Only a chain an element is sure to.
-#[inline(always)]
-fn least_information(pilot: &Pilot, residual: Option<&Residual>) -> f64 {
-    let Some(residual) = residual.filter(|_| pilot.heard.per_chain() == 1) else { return 0.0 };
-    let variance = pilot.heard.noise_variance + pilot.misfit * residual.wave_power;
-    // Half of the bound's 2π²/3, as a beam may be wider than it is taken to be.
-    3.3 * residual.wave_power.min(pilot.heard.energy / pilot.heard.chains as f64)
-        * pilot.heard.chains as f64
-        / variance
-}
-
-/// The share of its best likelihood that a hypothesis with this variance in each angle gets.
-#[inline(always)]
-fn occam<const S: usize>(variance: f64, information: f64) -> f64 {
-    let narrowing = (1.0 + variance * information).recip();
-    if Gaussian::<S>::ANGLES == 1 { narrowing.sqrt() } else { narrowing }
 }
 
 /// ln Σ weight·exp(log).

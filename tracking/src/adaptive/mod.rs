@@ -14,6 +14,7 @@ mod level;
 mod misfit;
 pub mod model;
 mod probes;
+mod prospect;
 mod report;
 mod twins;
 mod update;
