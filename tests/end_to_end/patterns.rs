@@ -107,6 +107,12 @@ fn a_calibration_at_one_angle_renews_a_table_after_the_cables_have_changed() {
     assert!((last.angle_deg.unwrap() + 130.0).abs() < 0.5, "{last:?}");
 }
 
+/// The mean error of the last 90 rows. One pilot on two antennas is 3° off by noise alone.
+fn bias_at_60_deg(run: &Run) -> f64 {
+    let errors_deg = run.errors_deg(|_| 60.0);
+    errors_deg[errors_deg.len() - 90..].iter().sum::<f64>() / 90.0
+}
+
 #[test]
 fn a_turn_with_any_pilot_cuts_the_error_of_coupled_antennas_to_a_fifth() {
     let signal = noise(7, 700 * PERIOD);
@@ -130,15 +136,13 @@ fn a_turn_with_any_pilot_cuts_the_error_of_coupled_antennas_to_a_fifth() {
         assert!(
             run.rows().iter().all(|row| (row.state == "calibrating") == (row.sample < 153_600))
         );
-        assert!((run.figure("final_angle_deg") - 60.0).abs() < 2.0, "{pilot}: {}", run.summary);
+        assert!(bias_at_60_deg(&run).abs() < 1.5, "{pilot}: {}°", bias_at_60_deg(&run));
         assert!(folder.track("replay copy").stdout == run.stdout);
 
         let moved = |sample: u64| [if sample < 100 * PERIOD as u64 { 0.0 } else { 60.0 }, 0.0];
         let replay = heard_by(coupled, (250, moved), signal).save(&folder);
         let [at_one_angle, by_pattern] = ["--spacing 0.4 --calibrate-at 0", "--pattern learnt.csv"]
-            .map(|flags| {
-                folder.track(&format!("{replay} {pilot} {flags}")).figure("final_angle_deg") - 60.0
-            });
+            .map(|flags| bias_at_60_deg(&folder.track(&format!("{replay} {pilot} {flags}"))));
         assert!(
             by_pattern.abs() < at_one_angle.abs() / 5.0,
             "{pilot}: {by_pattern}°, {at_one_angle}°"
