@@ -57,6 +57,8 @@ pub(super) struct Layout {
     marks_per_batch: usize,
     threading: Threading,
     has_spare_cores: bool,
+    /// The detector then has as much to do as all the rest.
+    has_no_pilot: bool,
 }
 
 impl Layout {
@@ -123,6 +125,7 @@ impl Layout {
             batch_samples,
             marks_per_batch: 2 * (batch_samples / pilot.period + 2),
             threading: pipeline.threading,
+            has_no_pilot: pilot.waveform == Waveform::Any,
             has_spare_cores: std::thread::available_parallelism()
                 .is_ok_and(|cores| cores.get() >= 4),
         })
@@ -157,7 +160,9 @@ impl Layout {
             (Role::Source, _) => true,
             (Role::Recording, _) | (_, Role::Output) if self.is_live => true,
             _ if self.is_live || waits_for_each_pilot => false,
-            (_, Role::Tracking) => true,
+            (_, Role::Tracking) if self.shifters == Shifters::Simulated || self.has_no_pilot => {
+                true
+            }
             _ => self.has_spare_cores,
         }
     }

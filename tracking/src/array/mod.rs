@@ -537,6 +537,10 @@ fn square(v: [Complex64; 2]) -> Quadratic {
     Quadratic::outer(v.map(|part| part.re)) + Quadratic::outer(v.map(|part| part.im))
 }
 
+// The planned transform within is a trait object, which cannot say that it never changes.
+impl std::panic::UnwindSafe for Array {}
+impl std::panic::RefUnwindSafe for Array {}
+
 impl PartialEq for Array {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)

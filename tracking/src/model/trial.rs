@@ -57,13 +57,13 @@ pub struct TrialPilot<'a> {
     data_rig: &'a Rig,
     data_beam: &'a Steering,
     own_channel: Option<&'a [Complex64]>,
-    tracker: &'a dyn Tracker,
+    fix: Option<Fix>,
 }
 
 impl TrialPilot<'_> {
     /// The tracker's estimate in two angles, when locked.
     pub fn fix(&self) -> Option<Fix> {
-        self.tracker.fix()
+        self.fix
     }
 
     /// The squared error of the channel's estimate: ‖ĥ − h‖²/|β|², where ĥ is the tracker's own or
@@ -152,7 +152,7 @@ impl Trial {
                 data_beam,
                 own_channel,
                 position,
-                tracker,
+                fix: tracker.fix(),
             });
         }
         score

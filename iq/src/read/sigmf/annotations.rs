@@ -14,6 +14,10 @@ pub struct Annotations<T> {
     item: PhantomData<fn() -> T>,
 }
 
+// Its reader is a trait object. After a panic in the middle of one, the next is an error.
+impl<T> std::panic::UnwindSafe for Annotations<T> {}
+impl<T> std::panic::RefUnwindSafe for Annotations<T> {}
+
 impl<T> Annotations<T> {
     pub(in crate::read) fn new(array: Option<Span>) -> Result<Self, Error> {
         Ok(Self {
