@@ -125,13 +125,32 @@ pub(crate) fn phasor(turns: f64) -> Complex64 {
     const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
     let quarters = 4.0 * turns + ROUNDER;
     let x = (4.0 * turns - (quarters - ROUNDER)) * std::f64::consts::FRAC_PI_2;
-    let series =
-        |divisors: [f64; 8]| divisors.iter().fold(1.0, |sum, it| 1.0 - x * x * (1.0 / it) * sum);
-    let cosine = series([240.0, 182.0, 132.0, 90.0, 56.0, 30.0, 12.0, 2.0]);
-    let sine = x * series([272.0, 210.0, 156.0, 110.0, 72.0, 42.0, 20.0, 6.0]);
+    // Taylor's series, by Estrin's scheme, whose steps need not wait for each other.
+    let (x2, x4) = (x * x, (x * x) * (x * x));
+    let series = |terms: [f64; 8]| {
+        let pair = |first: usize| terms[first] + terms[first + 1] * x2;
+        pair(0) + pair(2) * x4 + (pair(4) + pair(6) * x4) * (x4 * x4)
+    };
+    let parts = [1.0 + x2 * series(const { taylor(2) }), x + x * x2 * series(const { taylor(3) })];
+    // The quarters are random, so a branch on them would be guessed wrong.
     let quarter = quarters.to_bits();
-    let (re, im) = if quarter & 1 == 0 { (cosine, sine) } else { (-sine, cosine) };
-    Complex64::new(re, im) * if quarter & 2 == 0 { 1.0 } else { -1.0 }
+    let signed = |part: u64, flips: u64| {
+        f64::from_bits(parts[(part & 1) as usize].to_bits() ^ (flips & 2) << 62)
+    };
+    Complex64::new(signed(quarter, quarter + 1), signed(quarter + 1, quarter))
+}
+
+/// −1/n!, 1/(n + 2)!, and so on, from n = `first`.
+const fn taylor(first: usize) -> [f64; 8] {
+    let (mut terms, mut term, mut n) = ([0.0; 8], -1.0, 1);
+    while n < first + 15 {
+        term /= n as f64;
+        if n >= first && (n - first).is_multiple_of(2) {
+            (terms[(n - first) / 2], term) = (term, -term);
+        }
+        n += 1;
+    }
+    terms
 }
 
 /// The same angle in (−180, 180]. One that is there already keeps every bit.

@@ -25,6 +25,7 @@ mod catalogue;
 mod config;
 mod direction;
 mod fit;
+mod lanes;
 mod likelihood;
 pub mod model;
 mod observation;

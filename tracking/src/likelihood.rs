@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use crate::lanes::Real;
 use crate::{Observation, Rig};
 
 /// Directions evaluated at once, which fills the widest vector registers.
@@ -36,9 +37,9 @@ impl Match {
 
 /// e⁻ᵗ·I₀(t) to within 2 %: a rational fit that is exact at both ends.
 #[inline(always)]
-pub(crate) fn scaled_bessel_i0(t: f64) -> f64 {
-    let correction = t * t * (1.5 + 0.5 * (TAU - 2.0) * t) / (1.0 + t * (0.62 + 0.5 * t));
-    1.0 / (1.0 + 2.0 * t + correction).sqrt()
+pub(crate) fn scaled_bessel_i0<T: Real>(t: T) -> T {
+    let divisor = t * (t * 0.5 + 0.62) + 1.0;
+    (divisor / (divisor * (t * 2.0 + 1.0) + t * t * (t * (0.5 * (TAU - 2.0)) + 1.5))).sqrt()
 }
 
 /// The position of a parabola's vertex, in steps from the middle of three points, within ±`limit`.
@@ -106,14 +107,14 @@ impl Matcher {
         for lane in 1..LANES {
             phasors[lane] = phasors[lane - 1] * turn;
         }
-        let point = Lanes { re: phasors.map(|z| z.re), im: phasors.map(|z| z.im) };
+        let point = Complexes { re: phasors.map(|z| z.re), im: phasors.map(|z| z.im) };
 
         let correlation = point.polynomial(&self.back_projection);
         let mut energy = [self.rig.elements() as f64; LANES];
         if !self.rig.is_digital() {
             energy = [0.0; LANES];
             for chain in self.weights.chunks(self.rig.elements_per_chain()) {
-                let Lanes { re, im } = point.polynomial(chain);
+                let Complexes { re, im } = point.polynomial(chain);
                 energy = array::from_fn(|i| energy[i] + re[i] * re[i] + im[i] * im[i]);
             }
         }
@@ -123,7 +124,7 @@ impl Matcher {
 
 /// [`Match`]es laid out for the compiler to vectorise.
 pub(crate) struct Matches {
-    pub correlation: Lanes,
+    pub correlation: Complexes,
     pub energy: [f64; LANES],
 }
 
@@ -136,12 +137,12 @@ impl Matches {
 
 /// Complex numbers side by side.
 #[derive(Clone, Copy)]
-pub(crate) struct Lanes {
+pub(crate) struct Complexes {
     pub re: [f64; LANES],
     pub im: [f64; LANES],
 }
 
-impl Lanes {
+impl Complexes {
     /// Σₘ coefficientₘ·zᵐ by Horner's rule.
     #[inline(always)]
     fn polynomial(&self, coefficients: &[Complex64]) -> Self {

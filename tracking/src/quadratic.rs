@@ -3,29 +3,34 @@
 use std::array;
 use std::ops::{Add, Mul};
 
+use crate::lanes::{Lanes, Real, WIDTH, gather, lane};
+
 /// Coordinates of a direction. With one angle, the second is 0.
 pub(crate) type Point = [f64; 2];
 pub(crate) type Vector = [f64; 3];
 
 #[inline(always)]
-pub(crate) fn dot<const N: usize>(a: [f64; N], b: [f64; N]) -> f64 {
+pub(crate) fn dot<T: Real, const N: usize>(a: [T; N], b: [T; N]) -> T {
     (1..N).fold(a[0] * b[0], |sum, i| sum + a[i] * b[i])
 }
 
 /// a + scale·b.
 #[inline(always)]
-pub(crate) fn along<const N: usize>(a: [f64; N], scale: f64, b: [f64; N]) -> [f64; N] {
-    array::from_fn(|i| a[i] + scale * b[i])
+pub(crate) fn along<T: Real, const N: usize>(mut a: [T; N], scale: T, b: [T; N]) -> [T; N] {
+    (0..N).for_each(|i| a[i] = a[i] + scale * b[i]);
+    a
 }
 
 #[inline(always)]
-pub(crate) fn minus<const N: usize>(a: [f64; N], b: [f64; N]) -> [f64; N] {
-    array::from_fn(|i| a[i] - b[i])
+pub(crate) fn minus<T: Real, const N: usize>(mut a: [T; N], b: [T; N]) -> [T; N] {
+    (0..N).for_each(|i| a[i] = a[i] - b[i]);
+    a
 }
 
 #[inline(always)]
-pub(crate) fn scaled<const N: usize>(scale: f64, a: [f64; N]) -> [f64; N] {
-    a.map(|value| scale * value)
+pub(crate) fn scaled<T: Real, const N: usize>(scale: T, mut a: [T; N]) -> [T; N] {
+    (0..N).for_each(|i| a[i] = scale * a[i]);
+    a
 }
 
 pub(crate) fn cross(a: Vector, b: Vector) -> Vector {
@@ -34,51 +39,65 @@ pub(crate) fn cross(a: Vector, b: Vector) -> Vector {
 
 /// A symmetric 2 × 2 matrix: a covariance, or the inverse of one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Quadratic {
-    pub xx: f64,
-    pub xy: f64,
-    pub yy: f64,
+pub(crate) struct Quadratic<T = f64> {
+    pub xx: T,
+    pub xy: T,
+    pub yy: T,
 }
 
-impl Quadratic {
+impl<T: Real> Quadratic<T> {
     /// v·vᵀ.
-    pub fn outer([x, y]: Point) -> Self {
+    #[inline(always)]
+    pub fn outer([x, y]: [T; 2]) -> Self {
         Self { xx: x * x, xy: x * y, yy: y * y }
     }
 
-    pub fn entry(&self, row: usize, column: usize) -> f64 {
-        [self.xx, self.xy, self.yy][row + column]
-    }
-
-    pub fn times(&self, [x, y]: Point) -> Point {
+    #[inline(always)]
+    pub fn times(&self, [x, y]: [T; 2]) -> [T; 2] {
         [self.xx * x + self.xy * y, self.xy * x + self.yy * y]
     }
 
     /// vᵀ·self·v.
-    pub fn of(&self, v: Point) -> f64 {
+    #[inline(always)]
+    pub fn of(&self, v: [T; 2]) -> T {
         dot(v, self.times(v))
     }
 
     /// The trace of self·other.
-    pub fn trace_with(&self, other: &Self) -> f64 {
-        self.xx * other.xx + 2.0 * self.xy * other.xy + self.yy * other.yy
+    #[inline(always)]
+    pub fn trace_with(&self, other: &Self) -> T {
+        self.xx * other.xx + self.xy * other.xy * 2.0 + self.yy * other.yy
+    }
+
+    /// Two vectors whose outer products add up to it. They are zero where it has no rank.
+    #[inline(always)]
+    pub fn roots(&self) -> [[T; 2]; 2] {
+        let (negligible, zero) = (((self.xx + self.yy) * 1e-12).at_least(0.0), T::from(0.0));
+        let scale = self.xx.if_above(negligible, T::from(1.0) / self.xx.sqrt(), zero);
+        let first = scaled(scale, [self.xx, self.xy]);
+        let rest = self.yy - first[1] * first[1];
+        [first, [zero, rest.if_above(negligible, rest.sqrt(), zero)]]
+    }
+}
+
+impl Quadratic<Lanes> {
+    pub fn gather(each: [Quadratic; WIDTH]) -> Self {
+        Self { xx: gather(|i| each[i].xx), xy: gather(|i| each[i].xy), yy: gather(|i| each[i].yy) }
+    }
+
+    pub fn lane(&self, i: usize) -> Quadratic {
+        Quadratic { xx: lane(&self.xx, i), xy: lane(&self.xy, i), yy: lane(&self.yy, i) }
+    }
+}
+
+impl Quadratic {
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        [self.xx, self.xy, self.yy][row + column]
     }
 
     pub fn inverse(&self) -> Self {
         Self { xx: self.yy, xy: -self.xy, yy: self.xx }
             * (self.xx * self.yy - self.xy * self.xy).recip()
-    }
-
-    /// Two vectors whose outer products add up to it. They are zero where it has no rank.
-    pub fn roots(&self) -> [Point; 2] {
-        let negligible = 1e-12 * (self.xx + self.yy);
-        let first = if self.xx > negligible.max(0.0) {
-            scaled(self.xx.sqrt().recip(), [self.xx, self.xy])
-        } else {
-            [0.0; 2]
-        };
-        let rest = self.yy - first[1] * first[1];
-        [first, [0.0, if rest > negligible.max(0.0) { rest.sqrt() } else { 0.0 }]]
     }
 
     /// The eigenvalues, largest first, with their unit vectors.
@@ -100,7 +119,7 @@ impl Quadratic {
     }
 }
 
-impl Add for Quadratic {
+impl<T: Real> Add for Quadratic<T> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -108,10 +127,10 @@ impl Add for Quadratic {
     }
 }
 
-impl Mul<f64> for Quadratic {
+impl<T: Real> Mul<T> for Quadratic<T> {
     type Output = Self;
 
-    fn mul(self, scale: f64) -> Self {
+    fn mul(self, scale: T) -> Self {
         Self { xx: self.xx * scale, xy: self.xy * scale, yy: self.yy * scale }
     }
 }

@@ -43,6 +43,8 @@ pub fn of(model: &mut Model) -> Vec<(String, &mut f64, f64)> {
     }
     let fields = [
         ("turns_per_crossing", &mut model.turns_per_crossing, 4.0),
+        ("relapse", &mut model.relapse, 0.3),
+        ("habit_steps", &mut model.habit_steps, 2000.0),
         ("blockage", &mut model.blockage, 0.05),
         ("comeback", &mut model.comeback, 1.0),
         ("departure", &mut model.departure, 1.0),

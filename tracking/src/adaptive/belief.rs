@@ -6,20 +6,23 @@
 use std::ops::Range;
 
 use super::field::{Field, Peak};
-use super::gaussian::Gaussian;
+use super::gaussian::{Gaussian, state};
 use super::hypothesis::{Hypothesis, Passage};
 use super::misfit::Residual;
-use super::model::{MODES, Model};
-use super::prospect::{Prospect, best_log_likelihood, least_information, occam};
+use super::model::{MODES, Mode, Model};
+use super::posteriors::Posteriors;
+use super::prospect::{best_log_likelihood, least_information, occam, prospect};
 use super::report::Evidence;
 use super::update::Pilot;
 use crate::Array;
 use crate::array::Scan;
-use crate::quadratic::{Quadratic, minus};
+use crate::quadratic::{Quadratic, minus, scaled};
 
 /// What could not come to more than this share of the belief is not worked out.
 const NEGLIGIBLE: f64 = 2e-3;
-/// Nor is what had less than this before the pilot, however great the surprise.
+/// What has this much before the pilot always is.
+const HEAVY: f64 = 2.0 * NEGLIGIBLE;
+/// What had less than this never is, however great the surprise.
 const FAINTEST: f64 = 1e-8;
 /// What has come to less than this is dropped.
 const SPENT: f64 = 1e-5;
@@ -49,6 +52,8 @@ pub(super) struct Belief<const S: usize> {
     pub clusters: Vec<Hypothesis<S>>,
     pub field: Field,
     pub absence: f64,
+    /// The share of the time that the source has spent in each mode of late.
+    habits: [f64; MODES],
     /// The pilots in a row that have surely held a source which nothing locates.
     unlocated_pilots: usize,
 }
@@ -56,8 +61,9 @@ pub(super) struct Belief<const S: usize> {
 /// Room to work in, which all the trackers on a thread share.
 pub(super) struct Workspace<const S: usize> {
     priors: Vec<Hypothesis<S>>,
-    /// Each with the logarithm of what its weight is to be multiplied by.
-    posteriors: Vec<(Hypothesis<S>, f64)>,
+    /// The heavy ones that were split, whose lighter pieces have yet to be weighed.
+    wide: Vec<Hypothesis<S>>,
+    posteriors: Posteriors<S>,
     order: Vec<(f64, usize)>,
     pub scan: Scan,
 }
@@ -67,7 +73,8 @@ impl<const S: usize> Default for Workspace<S> {
         let most = Belief::<S>::MOST_WEIGHED;
         Self {
             priors: Vec::with_capacity(most),
-            posteriors: Vec::with_capacity(4 * most),
+            wide: Vec::with_capacity(MODES * Belief::<S>::MOST_CLUSTERS),
+            posteriors: Posteriors::with_capacity(4 * most),
             order: Vec::with_capacity(4 * most),
             scan: Scan::default(),
         }
@@ -100,6 +107,7 @@ impl<const S: usize> Belief<S> {
             clusters: Vec::with_capacity(Self::MOST_CLUSTERS),
             field,
             absence: 0.5,
+            habits: [0.0; MODES],
             unlocated_pilots: 0,
         }
     }
@@ -121,39 +129,25 @@ impl<const S: usize> Belief<S> {
         let Setting { model, array, .. } = setting;
         self.let_weights_flow(setting);
         self.field.hear_noise(pilot.heard);
-        room.posteriors.clear();
         let log_noise = pilot.log_likelihood_of_noise();
+        room.posteriors.restart(log_noise);
 
         // First the heavy hypotheses. How well they do bounds what any lighter one could come to.
-        let residual = self.weigh_sending(
-            setting,
-            pilot,
-            (2.0 * NEGLIGIBLE..f64::INFINITY, Prospect::default()),
-            room,
-        );
-        let silent_weight: f64 =
-            self.clusters.iter().map(|cluster| cluster.weight * silent_share(model, cluster)).sum();
-        let log_least_total = log_sum(
-            (room.posteriors.iter().map(|(hypothesis, log)| (hypothesis.weight, *log)))
-                .chain([(self.absence + silent_weight, log_noise)]),
-        );
-        let least_weight = |log_likelihood: f64| {
-            (NEGLIGIBLE * (log_least_total - log_likelihood).min(0.0).exp()).max(FAINTEST)
-        };
-        let least_sending = least_weight(best_log_likelihood(pilot, residual.as_ref()));
+        self.gather_heavy(setting, room);
+        let residual = weigh_sending(pilot, room);
+        let silent_weight = self.silent_weight(model);
+        let log_least_total =
+            room.posteriors.log_total_with(self.absence + silent_weight, log_noise);
+        let log_best = best_log_likelihood(pilot, residual.as_ref());
+        let least_sending =
+            (NEGLIGIBLE * (log_least_total - log_best).min(0.0).exp()).max(FAINTEST);
         let information = least_information(pilot, residual.as_ref());
-        let heaviest = room.posteriors.iter().max_by(|a, b| a.0.weight.total_cmp(&b.0.weight));
-        let point = heaviest.map(|(hypothesis, _)| hypothesis.gaussian.point());
-        let light = (least_sending..2.0 * NEGLIGIBLE, Prospect { information, point });
-        let lighter = self.weigh_sending(setting, pilot, light, room);
+        self.gather_light(setting, (least_sending, information), room);
+        let lighter = weigh_sending(pilot, room);
         let least_silent = 0.1 * NEGLIGIBLE * (log_least_total - log_noise).min(50.0).exp();
         if silent_weight > least_silent {
-            self.add_silent(
-                setting,
-                (least_silent, log_noise),
-                Evidence::of_empty_pilot(array),
-                room,
-            );
+            let loss = Evidence::of_empty_pilot(array);
+            self.add_silent(setting, (least_silent, log_noise), loss, room);
         }
 
         // Only one of the field's beams can explain a loud pilot, but any can a quiet one.
@@ -172,40 +166,33 @@ impl<const S: usize> Belief<S> {
         } else {
             f64::NEG_INFINITY
         };
-        let log_total = log_sum(
-            (room.posteriors.iter().map(|(hypothesis, log)| (hypothesis.weight, *log)))
-                .chain([(self.absence, log_noise), (field_weight, log_field)]),
-        );
-        for (hypothesis, log) in &mut room.posteriors {
-            hypothesis.weight *= (*log - log_total).min(700.0).exp();
-        }
-        self.absence *= (log_noise - log_total).min(700.0).exp();
-        self.field.settle(field_weight * (log_field - log_total).min(700.0).exp());
+        let [absence, field_weight] =
+            room.posteriors.normalise_with([(self.absence, log_noise), (field_weight, log_field)]);
+        self.absence = absence;
+        self.field.settle(field_weight);
         self.promote_peaks(setting, pilot, log_field - log_noise, room);
         self.reduce(setting, room);
+        let rate = model.habit_steps.recip();
+        self.habits = scaled(1.0 - rate, self.habits);
+        for hypothesis in &self.hypotheses {
+            self.habits[usize::from(hypothesis.mode)] += rate * hypothesis.weight;
+        }
         residual.or(lighter)
     }
 
     /// Takes a slot in which the source is known to have sent nothing.
     pub fn hear_silence(&mut self, setting: Setting, room: &mut Workspace<S>) {
         self.let_weights_flow(setting);
-        room.posteriors.clear();
-        let silent_weight: f64 = self
-            .clusters
-            .iter()
-            .map(|cluster| cluster.weight * silent_share(setting.model, cluster))
-            .sum();
-        self.add_silent(
-            setting,
-            (0.1 * NEGLIGIBLE * silent_weight, 0.0),
-            Evidence::OF_SILENT_SLOT,
-            room,
-        );
-        let total = silent_weight + self.absence;
-        room.posteriors.iter_mut().for_each(|(hypothesis, _)| hypothesis.weight /= total);
-        self.absence /= total;
+        room.posteriors.restart(0.0);
+        let least_weight = 0.1 * NEGLIGIBLE * self.silent_weight(setting.model);
+        self.add_silent(setting, (least_weight, 0.0), Evidence::OF_SILENT_SLOT, room);
+        [self.absence] = room.posteriors.normalise_with([(self.absence, 0.0)]);
         self.field.settle(0.0);
         self.reduce(setting, room);
+    }
+
+    fn silent_weight(&self, model: &Model) -> f64 {
+        self.clusters.iter().map(|cluster| cluster.weight * silent_share(model, cluster)).sum()
     }
 
     /// Sources arrive, vanish, jump and depart.
@@ -229,86 +216,98 @@ impl<const S: usize> Belief<S> {
         }
     }
 
-    /// Hands `take` each cluster in each mode after the passage, with its weight times `share`,
-    /// unless that is under `least_weight`.
+    /// Hands `take` each cluster in each mode after the passage, with its weight times `share`, if
+    /// that is among `weights`.
     #[inline(always)]
     fn predict(
         &self,
         Setting { model, array, passage, .. }: Setting,
-        (share, least_weight): (impl Fn(&Hypothesis<S>) -> f64, f64),
-        mut take: impl FnMut(Hypothesis<S>, &Quadratic),
+        share: impl Fn(&Hypothesis<S>) -> f64,
+        weights: Range<f64>,
+        mut take: impl FnMut(&mut Hypothesis<S>, &Quadratic),
     ) {
-        let beams_across = match Gaussian::<S>::ANGLES {
-            1 => array.cells().beams,
-            _ => array.cells().beams.sqrt(),
-        };
         let members = self.hypotheses.chunk_by(|a, b| a.cluster == b.cluster);
         for (cluster, members) in self.clusters.iter().zip(members) {
             let share = share(cluster);
-            if cluster.weight * share < least_weight {
+            if cluster.weight * share < weights.start {
                 continue;
             }
+            let beams_across = match Gaussian::<S>::ANGLES {
+                1 => array.cells().beams,
+                _ => array.cells().beams.sqrt(),
+            };
             let sharpness = array.sharpness(cluster.gaussian.point());
             let crossings = cluster.speed_beamwidths(&sharpness, passage.slots) / beams_across;
-            let (mut flows, mut totals) = ([[0.0; MODES]; MODES], [0.0; MODES]);
-            for (member, flows) in members.iter().zip(&mut flows) {
-                *flows = model
-                    .transitions(member.mode.into(), passage.steps(), crossings)
-                    .map(|chance| chance * member.weight * share);
-                totals = std::array::from_fn(|mode| totals[mode] + flows[mode]);
+            let (onsets, rest) = model.onsets(passage.steps(), crossings, &self.habits);
+            // Without an onset, a member keeps its mode or calms down.
+            let flows = |member: &Hypothesis<S>| {
+                let (own, weight) = (usize::from(member.mode), member.weight * share * rest);
+                let Mode { ending, calms_to, .. } = model.modes[own];
+                [(own, weight * (1.0 - ending)), (calms_to, weight * ending)]
+            };
+            let entering = scaled(cluster.weight * share, onsets);
+            let (mut totals, mut origins) = (entering, [0_u16; MODES]);
+            for (index, member) in members.iter().enumerate() {
+                for (mode, weight) in flows(member).into_iter().filter(|(_, it)| *it > 0.0) {
+                    totals[mode] += weight;
+                    origins[mode] |= 1 << index;
+                }
             }
-            for mode in (0..MODES).filter(|&mode| totals[mode] >= least_weight) {
-                let mut mixed = Hypothesis::NONE;
-                for (member, flows) in
-                    members.iter().zip(&flows).filter(|(_, flows)| flows[mode] > 0.0)
-                {
-                    mixed.absorb(member, flows[mode]);
+            for mode in (0..MODES).filter(|&mode| weights.contains(&totals[mode])) {
+                let mut mixed = Hypothesis { weight: entering[mode], ..*cluster };
+                while origins[mode] != 0 {
+                    let member = &members[origins[mode].trailing_zeros() as usize];
+                    origins[mode] &= origins[mode] - 1;
+                    let inflows = flows(member).into_iter().filter(|(to, _)| *to == mode);
+                    mixed.absorb(member, inflows.map(|(_, weight)| weight).sum());
                 }
                 mixed.predict((model, mode), array, &sharpness, passage);
                 if !mixed.is_too_vague(&sharpness) {
-                    take(mixed, &sharpness);
+                    take(&mut mixed, &sharpness);
                 }
             }
         }
     }
 
-    /// Weighs those hypotheses, in which the source sends, whose prior weights are in `weights`. The
-    /// lower end is for one that has the best `prospect`.
+    /// Makes the priors those pieces, in which the source sends, that are always weighed.
     #[inline(always)]
-    fn weigh_sending(
+    fn gather_heavy(&self, setting: Setting, room: &mut Workspace<S>) {
+        room.priors.clear();
+        room.wide.clear();
+        let heavy = HEAVY..f64::INFINITY;
+        let share = |cluster: &Hypothesis<S>| sending_share(setting.model, cluster);
+        self.predict(setting, share, heavy.clone(), |hypothesis, sharpness| {
+            hypothesis.silent_steps = 0.0;
+            if hypothesis.is_wide(sharpness) {
+                room.wide.push(*hypothesis);
+            }
+            add_pieces(setting.array, hypothesis, sharpness, &heavy, &mut room.priors)
+        });
+    }
+
+    /// Makes them the rest, down to `least_weight` for one that has the best [`prospect`].
+    #[inline(always)]
+    fn gather_light(
         &self,
         setting: Setting,
-        pilot: &Pilot,
-        (weights, prospect): (Range<f64>, Prospect),
+        (least_weight, information): (f64, f64),
         room: &mut Workspace<S>,
-    ) -> Option<Residual> {
-        let share =
-            |cluster: &Hypothesis<S>| setting.model.sending_and_gone(cluster.silent_steps).0;
+    ) {
         room.priors.clear();
-        self.predict(setting, (share, weights.start), |hypothesis, sharpness| {
-            let least = weights.start / prospect.of(&hypothesis, sharpness);
-            let weights = least..weights.end;
-            if hypothesis.weight < least {
-                return;
+        let mut add = |hypothesis: &Hypothesis<S>, sharpness: &Quadratic| {
+            let weights = least_weight / prospect(hypothesis, sharpness, information)..HEAVY;
+            if !weights.is_empty() && hypothesis.weight >= weights.start {
+                add_pieces(setting.array, hypothesis, sharpness, &weights, &mut room.priors)
             }
-            add_pieces(
-                setting.array,
-                &Hypothesis { silent_steps: 0.0, ..hypothesis },
-                sharpness,
-                &weights,
-                &mut room.priors,
-            )
+        };
+        for hypothesis in &room.wide {
+            add(hypothesis, &setting.array.sharpness(hypothesis.gaussian.point()));
+        }
+        let share = |cluster: &Hypothesis<S>| sending_share(setting.model, cluster);
+        self.predict(setting, share, least_weight..HEAVY, |hypothesis, sharpness| {
+            hypothesis.silent_steps = 0.0;
+            add(hypothesis, sharpness)
         });
-        let log_noise = pilot.log_likelihood_of_noise();
-        pilot.weigh(&room.priors, |mut hypothesis, log_likelihood| {
-            let faintness = pilot.faintness(hypothesis.gaussian.amplitude());
-            let log_ratio =
-                log_likelihood - log_noise - faintness * Evidence::of_empty_pilot(setting.array);
-            hypothesis.evidence = Evidence::after_pilot(hypothesis.evidence, log_ratio);
-            if log_likelihood.is_finite() {
-                room.posteriors.push((hypothesis, log_likelihood));
-            }
-        })
     }
 
     fn add_silent(
@@ -319,12 +318,13 @@ impl<const S: usize> Belief<S> {
         room: &mut Workspace<S>,
     ) {
         let share = |cluster: &Hypothesis<S>| silent_share(setting.model, cluster);
-        let most = room.posteriors.len() + Self::MOST_WEIGHED;
-        self.predict(setting, (share, least_weight), |mut hypothesis, _| {
+        let (most, least_weight) =
+            (room.posteriors.list.len() + Self::MOST_WEIGHED, least_weight.max(f64::MIN_POSITIVE));
+        self.predict(setting, share, least_weight..f64::INFINITY, |hypothesis, _| {
             hypothesis.silent_steps += 1.0;
             hypothesis.evidence = Evidence::after_silence(hypothesis.evidence, loss);
-            if room.posteriors.len() < most {
-                room.posteriors.push((hypothesis, log_likelihood));
+            if room.posteriors.list.len() < most {
+                room.posteriors.push(hypothesis, log_likelihood);
             }
         });
     }
@@ -365,17 +365,9 @@ impl<const S: usize> Belief<S> {
         let left = self.field.refill();
         self.field.settle(field_weight * left);
 
-        let first = room.posteriors.len();
-        pilot.weigh(&room.priors, |hypothesis, log_likelihood| {
-            if log_likelihood.is_finite() {
-                room.posteriors.push((hypothesis, log_likelihood));
-            }
-        });
-        let born = &mut room.posteriors[first..];
-        let log_total = log_sum(born.iter().map(|(hypothesis, log)| (hypothesis.weight, *log)));
-        for (hypothesis, log) in born {
-            hypothesis.weight *= (*log - log_total).exp() * share * field_weight;
-        }
+        room.posteriors.begin_part();
+        pilot.weigh(&mut room.priors, |born, log| room.posteriors.push(born, log));
+        room.posteriors.give_part(share * field_weight);
     }
 
     /// Gathers the posteriors into clusters, with one hypothesis for each mode. What finds no room
@@ -383,23 +375,18 @@ impl<const S: usize> Belief<S> {
     #[inline(always)]
     fn reduce(&mut self, Setting { model, array, passage, .. }: Setting, room: &mut Workspace<S>) {
         room.order.clear();
-        let weights = room.posteriors.iter().map(|(hypothesis, _)| hypothesis.weight);
+        let weights = room.posteriors.list.iter().map(|hypothesis| hypothesis.weight);
         room.order.extend(weights.zip(0..).filter(|(weight, _)| *weight > SPENT));
         room.order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         self.hypotheses.clear();
         self.clusters.clear();
         for &(weight, index) in &room.order {
-            let mut hypothesis = room.posteriors[index].0;
-            let mut path = hypothesis.on_its_path(model, array);
-            for gaussian in [&mut hypothesis.gaussian, &mut path.gaussian] {
-                if let Some(image) = array.folded_back(gaussian.point()) {
-                    gaussian.reflect_to(image);
-                }
+            let hypothesis = &mut room.posteriors.list[index];
+            if let Some(image) = array.folded_back(hypothesis.gaussian.point()) {
+                hypothesis.reflect_to(image);
             }
             if let Some(first) = self.clusters.first() {
-                for gaussian in [&mut hypothesis.gaussian, &mut path.gaussian] {
-                    gaussian.move_to(array.near(gaussian.point(), first.gaussian.point()));
-                }
+                hypothesis.move_to(array.near(hypothesis.gaussian.point(), first.gaussian.point()));
             }
             let sharpness = array.sharpness(hypothesis.gaussian.point());
             let is_beside = |cluster: &Hypothesis<S>| {
@@ -415,15 +402,13 @@ impl<const S: usize> Belief<S> {
                         < CLUSTER_SPEED.powi(2)
             };
             let place = self.clusters.iter().position(is_beside).unwrap_or(self.clusters.len());
-            (hypothesis.cluster, path.cluster) = (place as u16, place as u16);
-            let is_alike = |kept: &&mut Hypothesis<S>| {
+            hypothesis.cluster = place as u16;
+            let is_alike = |kept: &Hypothesis<S>| {
                 (kept.cluster, kept.mode) == (hypothesis.cluster, hypothesis.mode)
             };
-            if let Some(kept) = self.hypotheses.iter_mut().find(is_alike) {
-                kept.absorb(&path, weight);
-            } else if self.hypotheses.len() < Self::MOST_KEPT && place < Self::MOST_CLUSTERS {
-                self.hypotheses.push(path);
-            } else {
+            let alike = self.hypotheses.iter().position(is_alike);
+            let is_full = self.hypotheses.len() == Self::MOST_KEPT || place == Self::MOST_CLUSTERS;
+            if alike.is_none() && is_full {
                 *(if hypothesis.is_sending() {
                     &mut self.field.weight
                 } else {
@@ -432,11 +417,16 @@ impl<const S: usize> Belief<S> {
                 continue;
             }
             match self.clusters.get_mut(place) {
-                Some(cluster) => cluster.absorb(&hypothesis, weight),
-                None => self.clusters.push(hypothesis),
+                Some(cluster) => cluster.absorb(hypothesis, weight),
+                None => self.clusters.push(*hypothesis),
+            }
+            hypothesis.return_to_its_path(model, &sharpness);
+            match alike {
+                Some(index) => self.hypotheses[index].absorb(hypothesis, weight),
+                None => self.hypotheses.push(*hypothesis),
             }
         }
-        self.hypotheses.sort_unstable_by_key(|hypothesis| (hypothesis.cluster, hypothesis.mode));
+        self.hypotheses.sort_unstable_by_key(|hypothesis| hypothesis.cluster);
         self.normalise();
     }
 
@@ -473,15 +463,20 @@ fn silent_share<const S: usize>(model: &Model, cluster: &Hypothesis<S>) -> f64 {
     if cluster.is_sending() { model.blockage } else { 1.0 - sending - gone }
 }
 
-/// ln Σ weight·exp(log).
-#[inline(always)]
-fn log_sum(terms: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
-    let terms = terms.filter(|(weight, _)| *weight > 0.0);
-    let top = terms.clone().fold(f64::MIN, |top, (_, log)| top.max(log));
-    let term = |(weight, log): (f64, f64)| {
-        if log - top > -100.0 { weight * (log - top).exp() } else { 0.0 }
-    };
-    top + terms.map(term).sum::<f64>().ln()
+fn sending_share<const S: usize>(model: &Model, cluster: &Hypothesis<S>) -> f64 {
+    model.sending_and_gone(cluster.silent_steps).0
+}
+
+/// Adds the priors, in which the source sends, to the posteriors.
+fn weigh_sending<const S: usize>(pilot: &Pilot, room: &mut Workspace<S>) -> Option<Residual> {
+    let (log_noise, loss) =
+        (pilot.log_likelihood_of_noise(), Evidence::of_empty_pilot(pilot.array));
+    pilot.weigh(&mut room.priors, |hypothesis, log_likelihood| {
+        let faintness = pilot.faintness(hypothesis.gaussian.amplitude());
+        let log_ratio = log_likelihood - log_noise - faintness * loss;
+        hypothesis.evidence = Evidence::after_pilot(hypothesis.evidence, log_ratio);
+        room.posteriors.push(hypothesis, log_likelihood);
+    })
 }
 
 #[inline(always)]
@@ -513,8 +508,7 @@ fn add_newborn<const S: usize>(
     /// The amplitude's deviation as a share of it, where the level is the known one and where not.
     const LEVEL_DEVIATIONS: [f64; 2] = [0.15, 0.6];
     let sharpness = array.sharpness(peak.point);
-    let mut gaussian =
-        Gaussian { mean: Gaussian::<S>::state(peak.point, peak.amplitude), ..Gaussian::ZERO };
+    let mut gaussian = Gaussian { mean: state(peak.point, peak.amplitude), ..Gaussian::ZERO };
     gaussian
         .widen(&(peak.covariance + sharpness.inverse() * CELL_BEAMWIDTHS.powi(2)), [1.0, 0.0, 0.0]);
     let deviation = peak.amplitude * LEVEL_DEVIATIONS[usize::from(!peak.has_known_level)];

@@ -79,7 +79,6 @@ impl Field {
     }
 
     /// Multiplies each share by its likelihood, and gives the logarithm of their sum.
-    #[inline(always)]
     pub fn weigh(
         &mut self,
         (model, array, heard): (&Model, &Array, &Heard),
@@ -97,11 +96,17 @@ impl Field {
             known_amplitude.map_or(self.powers[0], |amplitude| amplitude * amplitude);
         self.prior[KNOWN_LEVEL] = known as f32;
         cells.scan(heard, scan);
+        let spilt_share = cells.mismatch + misfit;
+        pulp::Arch::new().dispatch(Weighing { field: self, heard, spilt_share, scan })
+    }
 
+    /// `spilt_share` is μ.
+    #[inline(always)]
+    fn weigh_cells(&mut self, heard: &Heard, spilt_share: f64, scan: &Scan) -> f64 {
         // In units of the noise.
         let energy = (heard.energy / heard.noise_variance) as f32;
         let powers = self.powers.map(|power| (power / heard.noise_variance).min(1e20) as f32);
-        let spill = powers.map(|power| 1.0 + (cells.mismatch + misfit) as f32 * power);
+        let spill = powers.map(|power| 1.0 + spilt_share as f32 * power);
         let widening = spill.map(|spill| heard.chains as f32 * fast::ln(spill));
         let per_spill = spill.map(|spill| energy / spill);
         let terms = |share: f32, gain: f32| {
@@ -126,7 +131,7 @@ impl Field {
         let kept = (self.shaped_weight / self.weight) as f32;
         // The least inflow keeps every cell within reach of the next pilot.
         let inflow =
-            self.prior.map(|prior| (1.0 - kept).max(1e-6) * prior / cells.points.len() as f32);
+            self.prior.map(|prior| (1.0 - kept).max(1e-6) * prior / scan.shares.len() as f32);
         let mut sums = [0.0_f32; LEVELS];
         for (shares, (&share, &gain)) in
             self.shares.iter_mut().zip(scan.shares.iter().zip(&scan.gains))
@@ -193,5 +198,22 @@ impl Field {
         let scale = left.max(1e-30).recip();
         self.shares.as_flattened_mut().iter_mut().for_each(|share| *share *= scale);
         left.into()
+    }
+}
+
+/// [`Field::weigh_cells`], compiled once for each instruction set.
+struct Weighing<'a> {
+    field: &'a mut Field,
+    heard: &'a Heard,
+    spilt_share: f64,
+    scan: &'a Scan,
+}
+
+impl pulp::WithSimd for Weighing<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> f64 {
+        self.field.weigh_cells(self.heard, self.spilt_share, self.scan)
     }
 }

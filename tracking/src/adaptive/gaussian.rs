@@ -1,64 +1,130 @@
 //! A Gaussian over a source's direction, speed and amplitude.
 
-use std::array;
-
-use crate::quadratic::{Point, Quadratic, along, dot, minus};
+use crate::lanes::{Lanes, Real, WIDTH, gather, lane};
+use crate::quadratic::{Point, Quadratic, along, dot, minus, scaled};
 
 /// The state is the direction's coordinates, their change in a slot, and the amplitude: `S` is 3
 /// for one angle and 5 for two.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Gaussian<const S: usize> {
-    pub mean: [f64; S],
-    pub covariance: [[f64; S]; S],
+pub(super) struct Gaussian<const S: usize, T = f64> {
+    pub mean: [T; S],
+    pub covariance: [[T; S]; S],
 }
 
-impl<const S: usize> Gaussian<S> {
+/// A vector of the state's shape, with no speed.
+#[inline(always)]
+pub(super) fn state<const S: usize, T: Real>(point: [T; 2], amplitude: T) -> [T; S] {
+    let mut state = [T::from(0.0); S];
+    state[..S / 2].copy_from_slice(&point[..S / 2]);
+    state[S - 1] = amplitude;
+    state
+}
+
+/// The direction of a `state`, or with `first` at the number of angles, its speed.
+#[inline(always)]
+fn pair<const S: usize, T: Real>(state: &[T; S], first: usize) -> [T; 2] {
+    [state[first], if S / 2 == 2 { state[first + 1] } else { T::from(0.0) }]
+}
+
+#[inline(always)]
+pub(super) fn point_of<const S: usize, T: Real>(state: &[T; S]) -> [T; 2] {
+    pair(state, 0)
+}
+
+impl<const S: usize, T: Real> Gaussian<S, T> {
     pub const ANGLES: usize = S / 2;
     pub const AMPLITUDE: usize = S - 1;
-    pub const ZERO: Self = Self { mean: [0.0; S], covariance: [[0.0; S]; S] };
-
-    /// A vector of the state's shape, with no speed.
-    #[inline(always)]
-    pub fn state(point: Point, amplitude: f64) -> [f64; S] {
-        let mut state = [0.0; S];
-        state[..Self::ANGLES].copy_from_slice(&point[..Self::ANGLES]);
-        state[Self::AMPLITUDE] = amplitude;
-        state
-    }
 
     #[inline(always)]
-    fn pair(&self, first: usize) -> Point {
-        [self.mean[first], if Self::ANGLES == 2 { self.mean[first + 1] } else { 0.0 }]
-    }
-
-    #[inline(always)]
-    fn block(&self, first: usize) -> Quadratic {
+    fn block(&self, first: usize) -> Quadratic<T> {
         let (xx, c) = (self.covariance[first][first], &self.covariance);
         match Self::ANGLES {
-            1 => Quadratic { xx, xy: 0.0, yy: 0.0 },
+            1 => Quadratic { xx, xy: T::from(0.0), yy: T::from(0.0) },
             _ => Quadratic { xx, xy: c[first][first + 1], yy: c[first + 1][first + 1] },
         }
     }
 
-    pub fn point(&self) -> Point {
-        self.pair(0)
+    #[inline(always)]
+    pub fn point(&self) -> [T; 2] {
+        point_of(&self.mean)
     }
 
-    pub fn speed(&self) -> Point {
-        self.pair(Self::ANGLES)
+    #[inline(always)]
+    pub fn speed(&self) -> [T; 2] {
+        pair(&self.mean, Self::ANGLES)
     }
 
-    pub fn amplitude(&self) -> f64 {
+    #[inline(always)]
+    pub fn amplitude(&self) -> T {
         self.mean[Self::AMPLITUDE]
     }
 
-    pub fn point_covariance(&self) -> Quadratic {
+    #[inline(always)]
+    pub fn point_covariance(&self) -> Quadratic<T> {
         self.block(0)
     }
 
-    pub fn speed_covariance(&self) -> Quadratic {
+    pub fn speed_covariance(&self) -> Quadratic<T> {
         self.block(Self::ANGLES)
     }
+
+    /// The covariance of the state with hᵀ·state, and the variance of that. `h` has no speed.
+    #[inline(always)]
+    pub fn spread_along(&self, h: [T; S]) -> ([T; S], T) {
+        let mut with_state = scaled(h[Self::AMPLITUDE], self.covariance[Self::AMPLITUDE]);
+        for (weight, row) in h.iter().zip(&self.covariance).take(Self::ANGLES) {
+            with_state = along(with_state, *weight, *row);
+        }
+        (with_state, dot(with_state, h).at_least(f64::MIN_POSITIVE))
+    }
+
+    /// Moves the mean by `shift`·`with_state`, and takes `shrink`·`with_state`² off the covariance.
+    /// Any news of one projection of the state has this form.
+    #[inline(always)]
+    pub fn regress(&mut self, with_state: [T; S], shift: T, shrink: T) {
+        self.mean = along(self.mean, shift, with_state);
+        for i in 0..S {
+            let factor = shrink * with_state[i];
+            for (j, with) in with_state.into_iter().enumerate().skip(i) {
+                let entry = self.covariance[i][j] - factor * with;
+                (self.covariance[i][j], self.covariance[j][i]) = (entry, entry);
+            }
+        }
+    }
+}
+
+impl<const S: usize> Gaussian<S, Lanes> {
+    #[inline(always)]
+    pub fn gather(each: [&Gaussian<S>; WIDTH]) -> Self {
+        let mut all = Self { mean: [Lanes::ZERO; S], covariance: [[Lanes::ZERO; S]; S] };
+        for i in 0..S {
+            all.mean[i] = gather(|lane| each[lane].mean[i]);
+            for j in 0..=i {
+                let entry = gather(|lane| each[lane].covariance[i][j]);
+                (all.covariance[i][j], all.covariance[j][i]) = (entry, entry);
+            }
+        }
+        all
+    }
+
+    #[inline(always)]
+    pub fn copy_lane(&self, index: usize, to: &mut Gaussian<S>) {
+        let entries = to.covariance.as_flattened_mut().iter_mut();
+        entries.zip(self.covariance.as_flattened()).for_each(|(to, all)| *to = lane(all, index));
+        to.mean.iter_mut().zip(&self.mean).for_each(|(to, all)| *to = lane(all, index));
+    }
+
+    /// Becomes `other` in the lanes of `mask`.
+    pub fn replace(&mut self, mask: Lanes, other: &Self) {
+        let own = self.mean.iter_mut().chain(self.covariance.as_flattened_mut());
+        for (own, other) in own.zip(other.mean.iter().chain(other.covariance.as_flattened())) {
+            *own = mask.select(*other, *own);
+        }
+    }
+}
+
+impl<const S: usize> Gaussian<S> {
+    pub const ZERO: Self = Self { mean: [0.0; S], covariance: [[0.0; S]; S] };
 
     pub fn move_to(&mut self, point: Point) {
         self.mean[..Self::ANGLES].copy_from_slice(&point[..Self::ANGLES]);
@@ -109,32 +175,14 @@ impl<const S: usize> Gaussian<S> {
         }
     }
 
-    /// The covariance of the state with hᵀ·state, and the variance of that.
-    #[inline(always)]
-    pub fn spread_along(&self, h: [f64; S]) -> ([f64; S], f64) {
-        let with_state = self.covariance.map(|row| dot(row, h));
-        (with_state, dot(with_state, h).max(f64::MIN_POSITIVE))
-    }
-
-    /// Moves the mean by `shift`·`with_state`, and takes `shrink`·`with_state`² off the covariance.
-    /// Any news of one projection of the state has this form.
-    #[inline(always)]
-    pub fn regress(&mut self, with_state: [f64; S], shift: f64, shrink: f64) {
-        self.mean = along(self.mean, shift, with_state);
-        for (row, entry) in self.covariance.iter_mut().zip(with_state) {
-            *row = along(*row, -shrink * entry, with_state);
-        }
-    }
-
     /// The one Gaussian with the moments of `self` and `other`, which has `share` of the weight.
     #[inline(always)]
     pub fn blend(&mut self, other: &Self, share: f64) {
         let apart = minus(other.mean, self.mean);
         self.mean = along(self.mean, share, apart);
-        self.covariance = array::from_fn(|i| {
-            let mixed =
-                along(self.covariance[i], share, minus(other.covariance[i], self.covariance[i]));
-            along(mixed, share * (1.0 - share) * apart[i], apart)
-        });
+        for ((row, other), own) in self.covariance.iter_mut().zip(&other.covariance).zip(apart) {
+            *row =
+                along(along(*row, share, minus(*other, *row)), share * (1.0 - share) * own, apart);
+        }
     }
 }

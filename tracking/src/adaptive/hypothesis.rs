@@ -1,6 +1,6 @@
 //! One explanation of the pilots so far, and how it changes until the next.
 
-use super::gaussian::Gaussian;
+use super::gaussian::{Gaussian, state};
 use super::jitter::Jittered;
 use super::model::{Model, is_sudden};
 use crate::Array;
@@ -73,6 +73,19 @@ impl<const S: usize> Hypothesis<S> {
         self.evidence += share * (other.evidence - self.evidence);
     }
 
+    /// Takes it to `point`, which stands for the same direction.
+    #[inline(always)]
+    pub fn move_to(&mut self, point: Point) {
+        self.jittered.follow(self.gaussian.point(), point, 1.0);
+        self.gaussian.move_to(point);
+    }
+
+    /// Takes it to its mirror image at `point`, going the other way.
+    pub fn reflect_to(&mut self, point: Point) {
+        self.jittered.follow(self.gaussian.point(), point, -1.0);
+        self.gaussian.reflect_to(point);
+    }
+
     /// Its speed in beamwidths a step.
     pub fn speed_beamwidths(&self, sharpness: &Quadratic, interval: f64) -> f64 {
         sharpness.of(self.gaussian.speed()).sqrt() * interval
@@ -124,15 +137,13 @@ impl<const S: usize> Hypothesis<S> {
         }
     }
 
-    /// Itself without this step's jitter, for the next step to go on from.
+    /// Takes out this step's jitter, for the next step to go on from.
     #[inline(always)]
-    pub fn on_its_path(mut self, model: &Model, array: &Array) -> Self {
+    pub fn return_to_its_path(&mut self, model: &Model, sharpness: &Quadratic) {
         let deviation = model.modes[usize::from(self.mode)].jitter_beamwidths;
         if deviation > 0.0 {
-            let beam = array.sharpness(self.gaussian.point()).inverse();
-            self.jittered.remove(&mut self.gaussian, &(beam * deviation.powi(2)));
+            self.jittered.remove(&mut self.gaussian, &(sharpness.inverse() * deviation.powi(2)));
         }
-        self
     }
 
     /// The sum of its direction's variances, in square beamwidths.
@@ -146,10 +157,15 @@ impl<const S: usize> Hypothesis<S> {
             .contains(&self.vagueness(sharpness))
     }
 
+    /// Whether it has to be [`split`](Self::split) before it is weighed.
+    pub fn is_wide(&self, sharpness: &Quadratic) -> bool {
+        self.vagueness(sharpness) > WIDEST_BEAMWIDTHS.powi(2)
+    }
+
     /// Hands `take` the narrow pieces whose sum it is, but for those lighter than `least_weight`.
     #[inline(always)]
     pub fn split(&self, sharpness: &Quadratic, least_weight: f64, take: &mut impl FnMut(&Self)) {
-        if self.vagueness(sharpness) <= WIDEST_BEAMWIDTHS.powi(2) {
+        if !self.is_wide(sharpness) {
             return take(self);
         }
         // Along these, the direction's parts are independent, and measured in beamwidths.
@@ -166,7 +182,7 @@ impl<const S: usize> Hypothesis<S> {
     }
 
     fn split_along(&self, axis: Point, least_weight: f64, take: &mut impl FnMut(&Self)) {
-        let (with_state, variance) = self.gaussian.spread_along(Gaussian::<S>::state(axis, 0.0));
+        let (with_state, variance) = self.gaussian.spread_along(state(axis, 0.0));
         if variance <= WIDEST_BEAMWIDTHS.powi(2) {
             return take(self);
         }

@@ -9,21 +9,24 @@ use crate::quadratic::{Point, Quadratic, along, dot, minus};
 /// What was believed of the jittered direction before the pilot.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Jittered {
-    point: [f32; 2],
-    covariance: [f32; 3],
+    point: Point,
+    covariance: Quadratic,
 }
 
 impl Jittered {
-    pub const NONE: Self = Self { point: [0.0; 2], covariance: [0.0; 3] };
+    pub const NONE: Self =
+        Self { point: [0.0; 2], covariance: Quadratic { xx: 0.0, xy: 0.0, yy: 0.0 } };
 
     /// Adds a jitter of this covariance to `gaussian`.
     pub fn add<const S: usize>(gaussian: &mut Gaussian<S>, jitter: &Quadratic) -> Self {
         gaussian.widen(jitter, [1.0, 0.0, 0.0]);
-        let Quadratic { xx, xy, yy } = gaussian.point_covariance();
-        Self {
-            point: gaussian.point().map(|x| x as f32),
-            covariance: [xx, xy, yy].map(|x| x as f32),
-        }
+        Self { point: gaussian.point(), covariance: gaussian.point_covariance() }
+    }
+
+    /// Goes along with a hypothesis that is moved, or with a `sign` of −1 mirrored.
+    #[inline(always)]
+    pub fn follow(&mut self, from: Point, to: Point, sign: f64) {
+        self.point = along(to, sign, minus(self.point, from));
     }
 
     /// Takes the same jitter out of what `gaussian` has become.
@@ -35,10 +38,9 @@ impl Jittered {
         let inverse = |covariance: Quadratic| {
             Quadratic { yy: if angles == 1 { 1.0 } else { covariance.yy }, ..covariance }.inverse()
         };
-        let [xx, xy, yy] = self.covariance.map(f64::from);
-        let (prior, posterior) = (inverse(Quadratic { xx, xy, yy }), gaussian.point_covariance());
+        let (prior, posterior) = (inverse(self.covariance), gaussian.point_covariance());
         let kept = |offset: Point| minus(offset, jitter.times(prior.times(offset)));
-        let centre = self.point.map(f64::from);
+        let centre = self.point;
         gaussian.move_to(along(centre, 1.0, kept(minus(gaussian.point(), centre))));
 
         let units = [[1.0, 0.0], [0.0, 1.0]];

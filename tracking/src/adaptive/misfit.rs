@@ -133,7 +133,7 @@ impl Misfit {
             let [heard, expected] = sizes.map(|size| (size / noise_variance.sqrt()) as f32);
             for (log, share) in logs.iter_mut().zip(LADDER) {
                 let variance = 1.0 + share * snr;
-                let bessel = scaled_bessel_i0((2.0 * heard * expected / variance).into()) as f32;
+                let bessel = scaled_bessel_i0(f64::from(2.0 * heard * expected / variance)) as f32;
                 *log += fast::ln(bessel / variance) - (heard - expected).powi(2) / variance;
             }
         }

@@ -13,6 +13,7 @@ mod jitter;
 mod level;
 mod misfit;
 pub mod model;
+mod posteriors;
 mod probes;
 mod prospect;
 mod report;
@@ -124,7 +125,6 @@ impl<const S: usize> Adaptive<S> {
     }
 
     /// One step of the filter: a pilot, or with `None` a silence of `slots`.
-    #[inline(always)]
     fn step(
         &mut self,
         observation: Option<&Observation>,
@@ -161,9 +161,7 @@ impl<const S: usize> Adaptive<S> {
             if let Some(born) =
                 self.belief.clusters.first().filter(|it| is_first && it.weight > 0.5)
             {
-                pilot
-                    .weigh(std::slice::from_ref(born), |_, _| {})
-                    .inspect(|it| self.misfit.learn(it));
+                pilot.weigh(&mut [*born], |_, _| {}).inspect(|it| self.misfit.learn(it));
             }
             let is_aimed = residual.is_some_and(|residual| residual.along.is_none());
             if !(self.lock.is_held || is_aimed || array.rig().is_digital()) {
@@ -307,9 +305,7 @@ impl<const S: usize> Tracker for Adaptive<S> {
         }
         self.turn.observe();
         self.pace.count_observation();
-        self.room.with_borrow_mut(|room| {
-            pulp::Arch::new().dispatch(Step { tracker: self, observation, room })
-        });
+        self.room.with_borrow_mut(|room| self.step(Some(observation), 1.0, room));
     }
 
     fn miss(&mut self, why: Miss, slots: u64) {
@@ -356,22 +352,6 @@ impl<const S: usize> Tracker for Adaptive<S> {
             self.belief.take_over(old.belief);
             (self.lock, self.answer, self.pace) = (old.lock, old.answer, old.pace);
         }
-    }
-}
-
-/// [`Adaptive::step`], compiled once for each instruction set.
-struct Step<'a, const S: usize> {
-    tracker: &'a mut Adaptive<S>,
-    observation: &'a Observation<'a>,
-    room: &'a mut (Workspace<S>, Heard),
-}
-
-impl<const S: usize> pulp::WithSimd for Step<'_, S> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<I: pulp::Simd>(self, _: I) {
-        self.tracker.step(Some(self.observation), 1.0, self.room);
     }
 }
 

@@ -4,6 +4,8 @@
 //! Lengths are in beamwidths, so that one model serves every array. The figures in [`MODEL`] come
 //! from `examples/tune.rs`.
 
+use crate::quadratic::scaled;
+
 /// One way in which a source may behave for a while.
 #[derive(Clone, Copy, Debug)]
 pub struct Mode {
@@ -42,6 +44,11 @@ pub struct Model {
     /// What a beamwidth of travel adds to the chance of turning, times the beams across the view:
     /// a source turns about once before it has crossed it.
     pub turns_per_crossing: f64,
+    /// A source is apt to do again what it has done. This, times the square of the share of the time
+    /// that it has spent in a mode, adds to that mode's onset, …
+    pub relapse: f64,
+    /// … where the time is about the last so many steps.
+    pub habit_steps: f64,
     /// The chance that a source falls silent.
     pub blockage: f64,
     /// After n silent steps, it comes back with the chance `comeback`/(n + `patience_steps`) …
@@ -119,6 +126,8 @@ pub const MODEL: Model = Model {
         Mode { fading: 0.4, onset: 1e-4, ending: 0.06, ..STEADY },
     ],
     turns_per_crossing: 3.0,
+    relapse: 0.03,
+    habit_steps: 200.0,
     blockage: 0.001,
     comeback: 0.45,
     departure: 0.17,
@@ -139,20 +148,25 @@ pub const MODEL: Model = Model {
 };
 
 impl Model {
-    /// The chance of going from one mode to another over `steps`, in which the source crosses
-    /// `crossings` of the view.
-    pub(super) fn transitions(&self, from: usize, steps: f64, crossings: f64) -> [f64; MODES] {
-        let mut chances = self.modes.map(|mode| mode.onset * steps);
+    /// The chance of entering each mode from any over `steps`, in which the source crosses
+    /// `crossings` of the view, and the chance of entering none.
+    pub(super) fn onsets(
+        &self,
+        steps: f64,
+        crossings: f64,
+        habits: &[f64; MODES],
+    ) -> ([f64; MODES], f64) {
+        let mut chances = *habits;
+        for (chance, mode) in chances.iter_mut().zip(&self.modes).skip(SMOOTH) {
+            *chance = (mode.onset + self.relapse * *chance * *chance) * steps;
+        }
+        // It comes to rest only by degrees.
+        chances[CALM] = 0.0;
         chances[TURNING] += self.turns_per_crossing * crossings;
         let sudden: f64 = chances.iter().sum();
         // However long the wait, no one mode is sure.
         let scale = (0.5 / sudden).min(1.0);
-        chances = chances.map(|chance| chance * scale);
-        let Mode { ending, calms_to, .. } = self.modes[from];
-        let rest = 1.0 - sudden * scale;
-        chances[calms_to] += rest * ending;
-        chances[from] += rest * (1.0 - ending);
-        chances
+        (scaled(scale, chances), 1.0 - sudden * scale)
     }
 
     /// The chances that a source sends in this step, and that it is gone, after `silent_steps`.

@@ -4,38 +4,21 @@ use super::gaussian::Gaussian;
 use super::hypothesis::Hypothesis;
 use super::misfit::Residual;
 use super::update::Pilot;
-use crate::quadratic::{Point, Quadratic, minus};
+use crate::likelihood::scaled_bessel_i0;
+use crate::quadratic::Quadratic;
 
 /// A vague hypothesis is weighed in pieces, which are no narrower than this, in beamwidths.
 const PIECE_BEAMWIDTHS: f64 = 0.15;
-/// Further than this from where the heaviest has gone, another may be the one that is right.
-const NEAR_BEAMWIDTHS: f64 = 0.3;
 
-/// What the heavy hypotheses have shown of a pilot.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Prospect {
-    /// See [`least_information`].
-    pub information: f64,
-    /// Where it took the heaviest, which is no further than its own direction.
-    pub point: Option<Point>,
-}
-
-impl Prospect {
-    /// The most that `hypothesis` gets of the best likelihood.
-    #[inline(always)]
-    pub fn of<const S: usize>(&self, hypothesis: &Hypothesis<S>, sharpness: &Quadratic) -> f64 {
-        if self.information == 0.0 {
-            return 1.0;
-        }
-        let vagueness = hypothesis.vagueness(sharpness);
-        let each = (vagueness / Gaussian::<S>::ANGLES as f64).min(PIECE_BEAMWIDTHS.powi(2));
-        let square_distance =
-            self.point.map(|it| sharpness.of(minus(it, hypothesis.gaussian.point())));
-        let surprise = square_distance
-            .filter(|square| *square < NEAR_BEAMWIDTHS.powi(2))
-            .map_or(0.0, |square| 0.5 * square / (vagueness + self.information.recip()));
-        occam::<S>(each, self.information) * (-surprise.min(30.0)).exp()
-    }
+/// The most that `hypothesis` gets of the best likelihood, by a pilot with this `information`.
+#[inline(always)]
+pub(super) fn prospect<const S: usize>(
+    hypothesis: &Hypothesis<S>,
+    sharpness: &Quadratic,
+    information: f64,
+) -> f64 {
+    let each = hypothesis.vagueness(sharpness) / Gaussian::<S>::ANGLES as f64;
+    occam::<S>(each.min(PIECE_BEAMWIDTHS.powi(2)), information)
 }
 
 /// About the most that any hypothesis could make of this pilot. What the likeliest leaves at right
@@ -48,7 +31,14 @@ pub(super) fn best_log_likelihood(pilot: &Pilot, residual: Option<&Residual>) ->
     let noise_variance = pilot.heard.noise_variance;
     let widening = 1.0 + pilot.misfit.min(MODEST_MISFIT) * residual.wave_power / noise_variance;
     let by_chance = residual.dimensions + 3.0 * residual.dimensions.sqrt();
-    -(residual.across / (widening * noise_variance)).min(by_chance)
+    let variance = widening * noise_variance;
+    // Every source pays for a phase that it could not foresee.
+    let by_phase = match pilot.path_phase {
+        Some(_) => 1.0,
+        None => scaled_bessel_i0(2.0 * pilot.heard.energy / variance),
+    };
+    by_phase.ln()
+        - (residual.across / variance).min(by_chance)
         - pilot.heard.chains as f64 * widening.ln()
 }
 

@@ -5,8 +5,7 @@
 
 use super::belief::Belief;
 use crate::Array;
-use crate::array::{Heard, Lobe, Scan};
-use crate::likelihood::LANES;
+use crate::array::{Heard, Lobe, MOST_LOBES, Scan};
 use crate::quadratic::{Point, Quadratic, along, minus};
 
 /// Element errors of the share m lend a rival that misses the share u of the wave a
@@ -30,7 +29,7 @@ pub(super) struct Twins {
     /// Whether that way has clearly led out of where sources are looked for.
     pub has_left_search_view: bool,
     /// Where the estimate was when its lobes were found, and those.
-    found: Option<(Point, [Option<Lobe>; LANES])>,
+    found: Option<(Point, [Option<Lobe>; MOST_LOBES])>,
 }
 
 /// The share of a wave by which two responses must differ to be told apart.

@@ -1,4 +1,4 @@
-//! Bayes' rule for one narrow hypothesis and one pilot.
+//! Bayes' rule for narrow hypotheses and one pilot, a hypothesis in each lane.
 //!
 //! The pilot is y = a·e^(jφ)·g(x) + noise, and falls into three independent parts: its size along
 //! g, its phase along g, and the chains' proportions. Each is news of one or two projections of the
@@ -6,13 +6,14 @@
 
 use num_complex::Complex64;
 
-use super::gaussian::Gaussian;
+use super::gaussian::{Gaussian, point_of, state};
 use super::hypothesis::Hypothesis;
 use super::misfit::Residual;
 use crate::Array;
 use crate::array::{Heard, Response};
-use crate::likelihood::{LANES, scaled_bessel_i0};
-use crate::quadratic::{Point, Quadratic, along, dot, minus, scaled};
+use crate::lanes::{Lanes, Real, WIDTH, lane};
+use crate::likelihood::{argmax, scaled_bessel_i0};
+use crate::quadratic::{Quadratic, along, dot, minus, scaled};
 
 /// A beam's amplitude falls by π²/6·δ² at δ beamwidths, and δ² has the deviation √2·σ².
 const BEND: f64 = 2.3;
@@ -43,10 +44,13 @@ pub(super) struct Pilot<'a> {
     pub log_stray: f64,
 }
 
-/// Where the response was taken, and what it was.
-struct Look<'a, const S: usize> {
-    state: [f64; S],
-    response: &'a Response,
+/// The hypotheses before the pilot, and where the response was taken for each.
+struct Look<const S: usize> {
+    prior: Gaussian<S, Lanes>,
+    /// See [`Array::chain_sharpness`].
+    chain_sharpness: Quadratic<Lanes>,
+    state: [Lanes; S],
+    response: Response<Lanes>,
 }
 
 impl Pilot<'_> {
@@ -63,145 +67,166 @@ impl Pilot<'_> {
             .clamp(0.0, 1.0)
     }
 
-    /// Updates each of `hypotheses`, and gives it with its log-likelihood to `take`. Also gives
+    /// Updates each of `hypotheses`, and hands it to `take` with its log-likelihood. Also gives
     /// what the heaviest left unexplained.
     #[inline(always)]
     pub fn weigh<const S: usize>(
         &self,
-        hypotheses: &[Hypothesis<S>],
-        mut take: impl FnMut(Hypothesis<S>, f64),
+        hypotheses: &mut [Hypothesis<S>],
+        mut take: impl FnMut(&mut Hypothesis<S>, f64),
     ) -> Option<Residual> {
-        let mut heaviest = (0.0, None);
-        let faintest =
-            (FAINTEST_SNR * self.heard.noise_variance / self.array.live_elements() as f64).sqrt();
-        for batch in hypotheses.chunks(LANES) {
-            let mut states = [[0.0; S]; LANES];
-            let mut is_open = [false; LANES];
-            for (lane, hypothesis) in batch.iter().enumerate() {
-                (states[lane], is_open[lane]) = (hypothesis.gaussian.mean, true);
+        let heaviest = argmax(hypotheses.iter().map(|hypothesis| hypothesis.weight));
+        let mut residual = None;
+        for (number, batch) in hypotheses.chunks_mut(WIDTH).enumerate() {
+            let priors = std::array::from_fn(|lane| &batch[lane.min(batch.len() - 1)].gaussian);
+            let (posterior, log_likelihoods, response) = self.weigh_lanes(priors);
+            if number == heaviest / WIDTH {
+                let index = heaviest % WIDTH;
+                residual = Some(self.residual(priors[index], &response.lane(index)));
             }
-            for pass in 1..=MOST_PASSES {
-                let point = |state: &[f64; S]| Gaussian { mean: *state, ..Gaussian::ZERO }.point();
-                let responses =
-                    self.array.respond(self.heard, states[..batch.len()].iter().map(point));
-                for (lane, prior) in batch.iter().enumerate() {
-                    if !is_open[lane] {
-                        continue;
-                    }
-                    let look = Look { state: states[lane], response: &responses[lane] };
-                    let (mut gaussian, log_likelihood) = self.posterior(&prior.gaussian, &look);
-                    let amplitude = &mut gaussian.mean[Gaussian::<S>::AMPLITUDE];
-                    *amplitude = amplitude.max(faintest);
-                    if let Some(state) =
-                        self.next_look(&gaussian, &look).filter(|_| pass < MOST_PASSES)
-                    {
-                        states[lane] = state;
-                        continue;
-                    }
-                    is_open[lane] = false;
-                    if prior.weight > heaviest.0 {
-                        heaviest =
-                            (prior.weight, Some(self.residual(&prior.gaussian, look.response)));
-                    }
-                    take(Hypothesis { gaussian, ..*prior }, log_likelihood);
-                }
-                if !is_open.contains(&true) {
-                    break;
-                }
+            for (index, hypothesis) in batch.iter_mut().enumerate() {
+                posterior.copy_lane(index, &mut hypothesis.gaussian);
+                take(hypothesis, lane(&log_likelihoods, index));
             }
         }
-        heaviest.1
+        residual
     }
 
-    /// Where to take the response again, if the estimate has moved so far that the response's
-    /// curve shows above the noise. One chain tells too little in one pilot for that.
+    /// The posteriors, their log-likelihoods, and the responses that they were taken from.
     #[inline(always)]
-    fn next_look<const S: usize>(
+    fn weigh_lanes<const S: usize>(
         &self,
-        posterior: &Gaussian<S>,
-        look: &Look<S>,
-    ) -> Option<[f64; S]> {
-        if self.heard.chains < 2 {
-            return None;
+        priors: [&Gaussian<S>; WIDTH],
+    ) -> (Gaussian<S, Lanes>, Lanes, Response<Lanes>) {
+        let (array, points) = (self.array, priors.map(Gaussian::point));
+        let faintest =
+            (FAINTEST_SNR * self.heard.noise_variance / array.live_elements() as f64).sqrt();
+        let prior = Gaussian::gather(priors);
+        let mut look = Look {
+            chain_sharpness: Quadratic::gather(points.map(|point| array.chain_sharpness(point))),
+            state: prior.mean,
+            response: array.respond(self.heard, points),
+            prior,
+        };
+        // One chain tells too little in one pilot for a second look.
+        let mut passes_left = if self.heard.chains > 1 { MOST_PASSES } else { 1 };
+        loop {
+            let (mut posterior, log_likelihood) = self.posterior(&look);
+            posterior.mean[Gaussian::<S>::AMPLITUDE] = posterior.amplitude().at_least(faintest);
+            passes_left -= 1;
+            if passes_left == 0 || !self.look_again(&posterior, &mut look) {
+                return (posterior, log_likelihood, look.response);
+            }
         }
-        let step = Gaussian { mean: minus(posterior.mean, look.state), ..Gaussian::ZERO };
-        let square_step = self.array.sharpness(posterior.point()).of(step.point());
-        let snr = look.response.explained() / self.variance(posterior.amplitude());
-        let share = (LONGEST_STEP_BEAMWIDTHS / square_step.sqrt()).min(1.0);
-        (snr * (BEND * square_step).powi(2) > 0.3).then(|| along(look.state, share, step.mean))
+    }
+
+    /// Takes the response again where the estimate has moved so far that the response's curve shows
+    /// above the noise, and says whether any has.
+    #[inline(always)]
+    fn look_again<const S: usize>(
+        &self,
+        posterior: &Gaussian<S, Lanes>,
+        look: &mut Look<S>,
+    ) -> bool {
+        let points = |state: &[Lanes; S]| {
+            let [x, y] = point_of(state);
+            std::array::from_fn(|index| [lane(&x, index), lane(&y, index)])
+        };
+        let sharpness = points(&posterior.mean).map(|point| self.array.sharpness(point));
+        let step = minus(posterior.mean, look.state);
+        let square_step = Quadratic::gather(sharpness).of(point_of(&step));
+        let bend = BEND * square_step;
+        let has_moved = (look.response.explained() * bend * bend)
+            .simd_gt(0.3 * self.variance(posterior.amplitude()));
+        if has_moved.any() {
+            let share = (LONGEST_STEP_BEAMWIDTHS / square_step.sqrt()).min(Lanes::ONE);
+            look.state = along(look.state, has_moved.select(share, Lanes::ZERO), step);
+            look.response = self.array.respond(self.heard, points(&look.state));
+        }
+        has_moved.any()
     }
 
     /// The variance of what a wave of this amplitude leaves unexplained in each chain.
     #[inline(always)]
-    fn variance(&self, amplitude: f64) -> f64 {
+    fn variance(&self, amplitude: Lanes) -> Lanes {
         self.heard.noise_variance + self.misfit * amplitude * amplitude
     }
 
     /// The likelier of two cases: the pilot holds the wave and noise, or something stray as well.
     #[inline(always)]
-    fn posterior<const S: usize>(&self, prior: &Gaussian<S>, look: &Look<S>) -> (Gaussian<S>, f64) {
-        let (amplitude, response) = (prior.amplitude(), look.response);
-        let plain = self.posterior_in(prior, look, self.variance(amplitude));
-        if plain.1 > self.log_stray - self.heard.chains as f64 {
-            return plain;
+    fn posterior<const S: usize>(&self, look: &Look<S>) -> (Gaussian<S, Lanes>, Lanes) {
+        let (mut gaussian, mut log_likelihood) =
+            self.posterior_in(look, self.variance(look.prior.amplitude()));
+        let is_poor = log_likelihood.simd_le(self.log_stray - self.heard.chains as f64);
+        if is_poor.any() {
+            self.allow_for_strays(look, is_poor, (&mut gaussian, &mut log_likelihood));
         }
-        let (heard, elements) = (self.heard, self.array.live_elements() as f64);
-        let is_aimed_elsewhere = response.gain < ASIDE_GAIN_SHARE * elements;
-        if is_aimed_elsewhere
-            && heard.chains > 1
-            && heard.energy < STRONGEST_ECHO * amplitude * amplitude * elements
-        {
-            // An echo from one of the K directions that the probe hears, at a level of its own.
-            let chains = heard.chains as f64;
-            let log_echo = self.log_stray
-                - chains
-                - (chains * (1.0 + heard.energy / heard.noise_variance)).ln();
-            return if log_echo > plain.1 { (*prior, log_echo) } else { plain };
+        (gaussian, log_likelihood)
+    }
+
+    fn allow_for_strays<const S: usize>(
+        &self,
+        look: &Look<S>,
+        is_poor: Lanes,
+        (gaussian, log_likelihood): (&mut Gaussian<S, Lanes>, &mut Lanes),
+    ) {
+        let mut offer = |lanes: Lanes, other: &Gaussian<S, Lanes>, other_log: Lanes| {
+            let is_likelier = lanes & (other_log + self.log_stray).simd_gt(*log_likelihood);
+            gaussian.replace(is_likelier, other);
+            *log_likelihood = is_likelier.select(other_log + self.log_stray, *log_likelihood);
+        };
+        let (heard, response, amplitude) = (self.heard, &look.response, look.prior.amplitude());
+        let (elements, chains) = (self.array.live_elements() as f64, heard.chains as f64);
+        let most_in_an_echo = if heard.chains > 1 { STRONGEST_ECHO * elements } else { 0.0 };
+        let may_be_an_echo = is_poor
+            & response.gain.simd_lt(ASIDE_GAIN_SHARE * elements)
+            & (most_in_an_echo * amplitude * amplitude).simd_gt(heard.energy);
+        if may_be_an_echo.any() {
+            // From one of the K directions that the probe hears, at a level of its own.
+            let log_echo = -chains - (chains * (1.0 + heard.energy / heard.noise_variance)).ln();
+            offer(may_be_an_echo, &look.prior, log_echo.into());
         }
-        let excess = (response.explained().sqrt() - amplitude * response.gain.sqrt()).max(0.0);
-        let unexplained = self.heard.energy - response.explained() + excess * excess;
-        let strongest =
-            STRONGEST_STRAY.max(0.5 * self.heard.per_chain() as f64) * amplitude * amplitude;
-        let variance = (unexplained / self.heard.chains as f64).min(strongest);
-        if variance < 1.5 * self.variance(amplitude) {
-            return plain;
-        }
-        let (gaussian, log_likelihood) = self.posterior_in(prior, look, variance);
-        if log_likelihood + self.log_stray > plain.1 {
-            (gaussian, log_likelihood + self.log_stray)
-        } else {
-            plain
+        let excess = (response.explained().sqrt() - amplitude * response.gain.sqrt()).at_least(0.0);
+        let unexplained = heard.energy - response.explained() + excess * excess;
+        let strongest = STRONGEST_STRAY.max(0.5 * heard.per_chain() as f64) * amplitude * amplitude;
+        let variance = (unexplained / chains).min(strongest);
+        let may_hold_more =
+            is_poor & !may_be_an_echo & variance.simd_ge(1.5 * self.variance(amplitude));
+        if may_hold_more.any() {
+            let (other, other_log) = self.posterior_in(look, variance);
+            offer(may_hold_more, &other, other_log);
         }
     }
 
     #[inline(always)]
     fn posterior_in<const S: usize>(
         &self,
-        prior: &Gaussian<S>,
         look: &Look<S>,
-        variance: f64,
-    ) -> (Gaussian<S>, f64) {
-        let (heard, response) = (self.heard, look.response);
+        variance: Lanes,
+    ) -> (Gaussian<S, Lanes>, Lanes) {
+        let (heard, response) = (self.heard, &look.response);
         let (explained, root_gain, precision) =
             (response.explained(), response.gain.sqrt(), 2.0 / variance);
-        let amplitude = look.state[Gaussian::<S>::AMPLITUDE];
+        let (amplitude, per_root_gain) = (look.state[Gaussian::<S>::AMPLITUDE], 1.0 / root_gain);
         let (size, expected_size) = (explained.sqrt(), amplitude * root_gain);
         let concentration = precision * size * expected_size;
-        let unexplained = heard.energy - explained + (size - expected_size).powi(2);
+        let unexplained =
+            heard.energy - explained + (size - expected_size) * (size - expected_size);
         let mut update = Update {
-            gaussian: *prior,
+            gaussian: look.prior,
             from: look.state,
-            exponent: -unexplained / variance,
-            factor: 1.0,
+            exponent: -0.5 * unexplained * precision,
+            square_factor: Lanes::ONE,
         };
 
+        let [first, second] = response.gain_slope;
         match self.path_phase {
-            None => update.factor = scaled_bessel_i0(concentration),
+            None => update.multiply(scaled_bessel_i0(concentration)),
             Some(phase) => {
-                let slope = response.gain_slope.map(|slope| -slope.im / response.gain);
+                let (re, im) = (response.correlation.re, response.correlation.im);
                 update.hear_phase(
-                    slope,
-                    (response.correlation * phase.conj()).arg(),
+                    scaled(-per_root_gain * per_root_gain, [first.im, second.im]),
+                    (im * phase.re - re * phase.im).atan2(re * phase.re + im * phase.im),
                     concentration,
                 );
             }
@@ -210,35 +235,34 @@ impl Pilot<'_> {
         // The size is Rician. In noise it tells less than the same size would in a known phase.
         let coherence = bessel_ratio(concentration);
         let expected_snr = precision * expected_size * expected_size;
-        let efficiency = coherence.max(expected_snr / (1.0 + expected_snr));
-        let slope = response.gain_slope.map(|slope| amplitude * slope.re / root_gain);
-        let bend = BEND
-            * self
-                .array
-                .chain_sharpness(prior.point())
-                .trace_with(&update.gaussian.point_covariance());
+        let efficiency = coherence.at_least(expected_snr / (1.0 + expected_snr));
+        let slope = scaled(amplitude * per_root_gain, [first.re, second.re]);
+        let bend =
+            BEND * amplitude * look.chain_sharpness.trace_with(&update.gaussian.point_covariance());
         update.hear(
-            Gaussian::<S>::state(slope, root_gain),
+            state(slope, root_gain),
             precision * (coherence * size - expected_size),
             precision * efficiency,
-            (amplitude * bend).powi(2) * self.array.live_elements() as f64,
+            bend * bend * self.array.live_elements() as f64,
         );
 
         if heard.chains > 1 {
-            let scale = precision * coherence * update.gaussian.amplitude().max(0.0);
+            let scale = precision * coherence * update.gaussian.amplitude().at_least(0.0);
             let (slope, information) = response.proportions();
             // Near a null, the likelihood's own curve would promise more than the pilot holds.
-            let curve = scale * size.max(coherence * expected_size) / root_gain;
-            for (root, score) in factored(scaled(scale, slope), information * curve) {
-                update.hear(Gaussian::<S>::state(root, 0.0), score, 1.0, 0.0);
+            let curve = scale * size.at_least(coherence * expected_size) * per_root_gain;
+            let parts = factored(scaled(scale, slope), information * curve);
+            for (root, score) in parts.into_iter().take(Gaussian::<S>::ANGLES) {
+                update.hear(state(root, Lanes::ZERO), score, Lanes::ONE, Lanes::ZERO);
             }
         }
-        let widening = heard.noise_variance / variance;
-        let log_factor = match heard.chains {
-            1 => (update.factor * widening).ln(),
-            chains => update.factor.ln() + chains as f64 * widening.ln(),
+        let widening = 0.5 * heard.noise_variance * precision;
+        let log_square = match heard.chains {
+            // As long as the power cannot underflow, one logarithm does for both.
+            ..=8 => (update.square_factor * power(widening, 2 * heard.chains)).ln(),
+            chains => update.square_factor.ln() + 2.0 * chains as f64 * widening.ln(),
         };
-        (update.gaussian, update.exponent + log_factor)
+        (update.gaussian, update.exponent + 0.5 * log_square)
     }
 
     fn residual<const S: usize>(&self, prior: &Gaussian<S>, response: &Response) -> Residual {
@@ -262,7 +286,7 @@ impl Pilot<'_> {
         } else if heard.chains > 1 {
             // Whatever a nearby direction would explain is no sign of an error.
             let (slope, information) = response.proportions();
-            for (_, score) in factored(slope, information) {
+            for (_, score) in factored(slope, information).iter().filter(|it| it.0 != [0.0; 2]) {
                 residual.across -= score * score;
                 residual.dimensions -= 0.5;
                 residual.error_dimensions -= 1.0;
@@ -279,59 +303,74 @@ impl Pilot<'_> {
     }
 }
 
-/// A score and its information, as independent parts that each have an information of 1.
+/// A score and its information, as independent parts that each have an information of 1, or none.
 #[inline(always)]
-fn factored(score: Point, information: Quadratic) -> impl Iterator<Item = (Point, f64)> {
-    let [first, second] = information.roots();
-    let first_score = if first[0] > 0.0 { score[0] / first[0] } else { 0.0 };
+fn factored<T: Real>(score: [T; 2], information: Quadratic<T>) -> [([T; 2], T); 2] {
+    let ([first, second], zero) = (information.roots(), T::from(0.0));
+    let first_score = first[0].if_above(zero, score[0] / first[0], zero);
     let second_score = (score[1] - first_score * first[1]) / second[1];
-    [(first, first_score), (second, second_score)].into_iter().filter(|(root, _)| *root != [0.0; 2])
+    [(first, first_score), (second, second[1].if_above(zero, second_score, zero))]
+}
+
+#[inline(always)]
+fn power(mut base: Lanes, exponent: usize) -> Lanes {
+    let mut product = Lanes::ONE;
+    for bit in 0..=exponent.ilog2() {
+        if exponent >> bit & 1 == 1 {
+            product *= base;
+        }
+        base *= base;
+    }
+    product
 }
 
 /// I₁(κ)/I₀(κ) to within 1 %.
 #[inline(always)]
-fn bessel_ratio(kappa: f64) -> f64 {
+fn bessel_ratio(kappa: Lanes) -> Lanes {
     kappa / (0.5 + (kappa * kappa + 0.25 + 2.0 / (1.0 + 0.1 * kappa * kappa)).sqrt())
 }
 
-/// A Gaussian on its way from prior to posterior. The likelihood is `factor`·exp(`exponent`).
+/// A Gaussian on its way from prior to posterior. The likelihood is √`square_factor`·exp(`exponent`).
 struct Update<const S: usize> {
-    gaussian: Gaussian<S>,
+    gaussian: Gaussian<S, Lanes>,
     /// The state at which the likelihood was expanded.
-    from: [f64; S],
-    exponent: f64,
-    factor: f64,
+    from: [Lanes; S],
+    exponent: Lanes,
+    square_factor: Lanes,
 }
 
 impl<const S: usize> Update<S> {
+    #[inline(always)]
+    fn multiply(&mut self, factor: Lanes) {
+        self.square_factor *= factor * factor;
+    }
+
     /// Multiplies by exp(score·t − information·t²/2), where t is hᵀ(state − from) plus an
     /// independent error of the variance `slack`.
     #[inline(always)]
-    fn hear(&mut self, h: [f64; S], score: f64, information: f64, slack: f64) {
+    fn hear(&mut self, h: [Lanes; S], score: Lanes, information: Lanes, slack: Lanes) {
         let (with_state, variance) = self.gaussian.spread_along(h);
         let offset = dot(h, minus(self.gaussian.mean, self.from));
         let (surprise, variance) = (score - information * offset, variance + slack);
-        let narrowing = (1.0 + information * variance).recip();
+        let narrowing = 1.0 / (1.0 + information * variance);
         self.exponent += offset * (score - 0.5 * information * offset)
             + 0.5 * surprise * surprise * variance * narrowing;
-        self.factor *= narrowing.sqrt();
+        self.square_factor *= narrowing;
         self.gaussian.regress(with_state, surprise * narrowing, information * narrowing);
     }
 
     /// Multiplies by exp(κ·(cos θ − 1)), where θ is `angle` + slopeᵀ(x − from). The prior of θ is
     /// taken as von Mises too, so that a phase which wraps pulls no further than it should.
-    #[inline(always)]
-    fn hear_phase(&mut self, slope: Point, angle: f64, kappa: f64) {
-        let h = Gaussian::<S>::state(slope, 0.0);
+    fn hear_phase(&mut self, slope: [Lanes; 2], angle: Lanes, kappa: Lanes) {
+        let h = state(slope, Lanes::ZERO);
         let (with_state, variance) = self.gaussian.spread_along(h);
-        let variance = variance.max(1e-12);
         let (sine, cosine) = (angle + dot(h, minus(self.gaussian.mean, self.from))).sin_cos();
-        let prior = variance.recip();
-        let resultant = Complex64::new(prior + kappa * cosine, -kappa * sine);
-        let posterior = resultant.norm_sqr().sqrt();
+        let prior = 1.0 / variance.at_least(1e-12);
+        let (re, im) = (prior + kappa * cosine, -kappa * sine);
+        let posterior = (re * re + im * im).sqrt();
         self.exponent -= 2.0 * prior * kappa * (1.0 - cosine) / (posterior + prior + kappa);
-        self.factor *= scaled_bessel_i0(posterior) / scaled_bessel_i0(prior);
-        let kept = (prior / posterior).min(1.5);
-        self.gaussian.regress(with_state, resultant.arg() * prior, (1.0 - kept) * prior);
+        self.multiply(scaled_bessel_i0(posterior) / scaled_bessel_i0(prior));
+        let kept = (prior / posterior).min(1.5.into());
+        self.gaussian.regress(with_state, im.atan2(re) * prior, (1.0 - kept) * prior);
     }
 }

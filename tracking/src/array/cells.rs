@@ -234,7 +234,7 @@ impl<'a> Lattice<'a> {
             let steps = (ends[1] - ends[0]) * sharpness.sqrt() / pitch_beamwidths;
             (ends, (steps - 1e-6).ceil().max(1.0) as usize)
         };
-        let flat = array.sharpness_of(spread, [0.0; 2], 0.25);
+        let flat = view.chart.sharpness_at_least(spread, [0.0; 2], 0.25);
         let finest = (12.0 * spread.axes()[0].0).max(1.0);
         let axes = match view.chart {
             Chart::Sine(_) => [axis(view.ends(), flat.xx), ([0.0; 2], 1)],

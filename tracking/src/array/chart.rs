@@ -8,7 +8,7 @@
 use std::f64::consts::TAU;
 
 use super::layout::FLAT_WAVELENGTHS;
-use crate::quadratic::{Point, Scatter, Vector, along, cross, dot, scaled};
+use crate::quadratic::{Point, Quadratic, Scatter, Vector, along, cross, dot, scaled};
 
 /// The directions centre + cos t·ahead + sin t·across.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +87,25 @@ impl Chart {
                 ([k * x, k * y, pole * (k - 1.0)], tangents)
             }
         }
+    }
+
+    /// Q, such that a step δ from `point` is √(δᵀQδ) beamwidths of elements with this `spread`.
+    /// Evenly spread elements have a variance of L²/12, and a null 1/L from the beam's centre.
+    pub fn sharpness(&self, spread: &Scatter, point: Point) -> Quadratic {
+        spread.on(self.wave(point).1) * 12.0
+    }
+
+    /// The same, but no less than `least` in radians⁻².
+    pub fn sharpness_at_least(&self, spread: &Scatter, point: Point, least: f64) -> Quadratic {
+        let tangents = self.wave(point).1;
+        let sharpness = spread.on(tangents) * 12.0;
+        let least = least * dot(tangents[0], tangents[0]);
+        if self.angles() == 1 {
+            return Quadratic { xx: sharpness.xx.max(least), xy: 0.0, yy: 1.0 };
+        }
+        let [first, second] =
+            sharpness.axes().map(|(value, axis)| Quadratic::outer(axis) * value.max(least));
+        first + second
     }
 
     /// The unit vector at `point`, or at the rim if it is beyond. `side` is 1 or −1, and chooses

@@ -1,11 +1,13 @@
 //! The directions that fit a pilot better than their neighbours do.
 
 use super::{Array, Heard, Scan};
-use crate::likelihood::{LANES, argmax};
+use crate::lanes::WIDTH;
+use crate::likelihood::argmax;
 use crate::quadratic::{Point, along, minus};
 
 /// Peaks closer than this, in beamwidths, are one.
 const APART_BEAMWIDTHS: f64 = 0.75;
+pub(crate) const MOST_LOBES: usize = 8;
 
 /// A peak of the fit.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,14 +26,14 @@ impl Array {
         heard: &Heard,
         known: Option<Point>,
         scan: &mut Scan,
-    ) -> [Option<Lobe>; LANES] {
+    ) -> [Option<Lobe>; MOST_LOBES] {
         let cells = self.cells();
         cells.scan(heard, scan);
         let is_near =
             |point: Point, peak: Point, sharpness: &crate::quadratic::Quadratic, reach: f64| {
                 sharpness.of(minus(self.near(point, peak), peak)) < reach * reach
             };
-        let (mut starts, mut taken) = ([None; LANES], known);
+        let (mut starts, mut taken) = ([None; MOST_LOBES], known);
         for start in &mut starts {
             if let Some(peak) = taken {
                 let sharpness = self.sharpness(peak);
@@ -49,20 +51,26 @@ impl Array {
 
         let mut lobes = starts.map(|start| Lobe { point: start.unwrap_or_default(), share: 0.0 });
         for is_last in [false, false, false, true] {
-            let responses = self.respond(heard, lobes.map(|lobe| lobe.point));
-            for (lobe, response) in lobes.iter_mut().zip(responses) {
-                lobe.share = response.explained() / heard.energy;
-                if !is_last {
-                    let sharpness = self.sharpness(lobe.point);
-                    let step = response.step_to_best_fit(&sharpness);
-                    // The fit is near enough to a parabola for a third of a beamwidth.
-                    lobe.point =
-                        along(lobe.point, (9.0 * sharpness.of(step)).max(1.0).sqrt().recip(), step);
+            for lobes in lobes.chunks_mut(WIDTH) {
+                let responses = self.respond(heard, lobes.iter().map(|lobe| lobe.point));
+                for (lane, lobe) in lobes.iter_mut().enumerate() {
+                    let response = responses.lane(lane);
+                    lobe.share = response.explained() / heard.energy;
+                    if !is_last {
+                        let sharpness = self.sharpness(lobe.point);
+                        let step = response.step_to_best_fit(&sharpness);
+                        // The fit is near enough to a parabola for a third of a beamwidth.
+                        lobe.point = along(
+                            lobe.point,
+                            (9.0 * sharpness.of(step)).max(1.0).sqrt().recip(),
+                            step,
+                        );
+                    }
                 }
             }
         }
         // A start on a peak's shoulder has climbed to that peak.
-        let mut found = [None::<Lobe>; LANES];
+        let mut found = [None::<Lobe>; MOST_LOBES];
         for (index, lobe) in
             lobes.into_iter().enumerate().filter(|(index, _)| starts[*index].is_some())
         {

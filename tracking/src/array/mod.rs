@@ -11,13 +11,14 @@ mod view;
 use std::f64::consts::TAU;
 use std::sync::{Arc, OnceLock};
 
-use num_complex::Complex64;
+use num_complex::{Complex, Complex64};
 
+use crate::lanes::Real;
 use crate::quadratic::{Point, Quadratic, Scatter, Vector, dot, minus};
 use crate::{Direction, Rig, RigError, Steering};
 pub(crate) use cells::{Cells, Scan};
 pub use layout::Layout;
-pub(crate) use lobes::Lobe;
+pub(crate) use lobes::{Lobe, MOST_LOBES};
 use pattern::Stencil;
 pub use pattern::{HeldOut, LookAlikes, Pattern, PatternError, PatternRow};
 pub(crate) use response::{Heard, Response};
@@ -92,6 +93,8 @@ struct Parts {
     chain_centres: Scatter,
     /// The least that [`Array::sharpness`] is, in radians⁻².
     least_sharpness: f64,
+    /// That and [`Array::chain_sharpness`], where they are the same at every point.
+    flat_sharpness: Option<[Quadratic; 2]>,
     cells: OnceLock<Cells>,
 }
 
@@ -176,13 +179,19 @@ impl Array {
             true => 0.25,
             false => (12.0 * spread.axes()[0].0).sqrt().max(1.0),
         };
+        let spread_in_chains =
+            Scatter::of(with_centres().map(|(place, centre)| minus(place, centre)))
+                .widened(by_gains * (1.0 - 1.0 / per_chain as f64));
         Self(Arc::new(Parts {
             live_elements: with_centres().count(),
             spread,
-            spread_in_chains: Scatter::of(
-                with_centres().map(|(place, centre)| minus(place, centre)),
-            )
-            .widened(by_gains * (1.0 - 1.0 / per_chain as f64)),
+            spread_in_chains,
+            flat_sharpness: view.chart.is_flat().then(|| {
+                [
+                    view.chart.sharpness_at_least(&spread, [0.0; 2], least_sharpness),
+                    view.chart.sharpness(&spread_in_chains, [0.0; 2]),
+                ]
+            }),
             chain_centres: Scatter::of(with_centres().map(|(_, centre)| centre)),
             least_sharpness,
             cells: OnceLock::new(),
@@ -467,8 +476,13 @@ impl Array {
     }
 
     /// Q, such that a step δ from `point` is √(δᵀQδ) beamwidths long.
+    #[inline(always)]
     pub(crate) fn sharpness(&self, point: Point) -> Quadratic {
-        self.sharpness_of(&self.0.spread, point, self.0.least_sharpness)
+        let Parts { flat_sharpness, view, spread, least_sharpness, .. } = &*self.0;
+        match flat_sharpness {
+            Some([whole, _]) => *whole,
+            None => view.chart.sharpness_at_least(spread, point, *least_sharpness),
+        }
     }
 
     /// What errors in the elements' gains go by: the same, but for a measured table, whose
@@ -498,27 +512,17 @@ impl Array {
 
     /// The same as [`sharpness`](Self::sharpness) for the beam of one chain's elements, which is
     /// flat if each has only one.
+    #[inline(always)]
     pub(crate) fn chain_sharpness(&self, point: Point) -> Quadratic {
-        self.0.spread_in_chains.on(self.0.view.chart.wave(point).1) * 12.0
+        match self.0.flat_sharpness {
+            Some([_, of_chain]) => of_chain,
+            None => self.0.view.chart.sharpness(&self.0.spread_in_chains, point),
+        }
     }
 
     /// The same for the phases of the chains against the path's.
     pub(crate) fn path_phase_sharpness(&self, point: Point) -> Quadratic {
-        self.0.chain_centres.on(self.0.view.chart.wave(point).1) * 12.0
-    }
-
-    /// Evenly spread elements have a variance of L²/12, and a null 1/L from the beam's centre.
-    #[inline]
-    fn sharpness_of(&self, spread: &Scatter, point: Point, least: f64) -> Quadratic {
-        let tangents = self.0.view.chart.wave(point).1;
-        let sharpness = spread.on(tangents) * 12.0;
-        let least = least * dot(tangents[0], tangents[0]);
-        if self.angles() == 1 {
-            return Quadratic { xx: sharpness.xx.max(least), xy: 0.0, yy: 1.0 };
-        }
-        let [first, second] =
-            sharpness.axes().map(|(value, axis)| Quadratic::outer(axis) * value.max(least));
-        first + second
+        self.0.view.chart.sharpness(&self.0.chain_centres, point)
     }
 
     /// See [`chart::Chart::near`].
@@ -533,8 +537,9 @@ impl Array {
 }
 
 /// Re v·vᴴ.
-fn square(v: [Complex64; 2]) -> Quadratic {
-    Quadratic::outer(v.map(|part| part.re)) + Quadratic::outer(v.map(|part| part.im))
+#[inline(always)]
+fn square<T: Real>([a, b]: [Complex<T>; 2]) -> Quadratic<T> {
+    Quadratic::outer([a.re, b.re]) + Quadratic::outer([a.im, b.im])
 }
 
 // The planned transform within is a trait object, which cannot say that it never changes.

@@ -6,11 +6,11 @@
 use std::array;
 use std::f64::consts::TAU;
 
-use num_complex::Complex64;
+use num_complex::{Complex, Complex64};
 
 use super::{Array, Stencil};
 use crate::Observation;
-use crate::likelihood::LANES;
+use crate::lanes::{Lanes, Real, WIDTH, lane};
 use crate::quadratic::{Point, Quadratic, Vector};
 
 /// One pilot, without what dead elements and chains add to it.
@@ -74,41 +74,63 @@ impl Heard {
     }
 }
 
-/// A pilot set against one direction.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Response {
+/// A pilot set against one direction, or one in each lane.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Response<T = f64> {
     /// gᴴy.
-    pub correlation: Complex64,
+    pub correlation: Complex<T>,
     /// Gᴴy.
-    pub correlation_slope: [Complex64; 2],
+    pub correlation_slope: [Complex<T>; 2],
     /// ‖g‖².
-    pub gain: f64,
+    pub gain: T,
     /// gᴴG. Its real part is half the slope of the gain, and its imaginary part turns the phase.
-    pub gain_slope: [Complex64; 2],
+    pub gain_slope: [Complex<T>; 2],
     /// Re GᴴG.
-    pub curvature: Quadratic,
+    pub curvature: Quadratic<T>,
 }
 
-impl Response {
+impl<T: Real> Response<T> {
+    #[inline(always)]
+    fn along_correlation(&self, value: Complex<T>) -> T {
+        value.re * self.correlation.re + value.im * self.correlation.im
+    }
+
     /// The part of ‖y‖² that a wave of the best amplitude and phase explains.
-    pub fn explained(&self) -> f64 {
-        self.correlation.norm_sqr() / self.gain
+    #[inline(always)]
+    pub fn explained(&self) -> T {
+        self.along_correlation(self.correlation) / self.gain
     }
 
     /// What the chains tell by their proportions alone, as Re Ḡᴴ·y·e^(−jφ) and Re ḠᴴḠ. Ḡ is the
     /// part of G at right angles to g, and φ the phase of gᴴy.
     #[inline(always)]
-    pub fn proportions(&self) -> (Point, Quadratic) {
-        let (size, per_gain) = (self.correlation.norm_sqr().sqrt(), self.gain.recip());
-        let turn = self.correlation.conj() / size.max(f64::MIN_POSITIVE);
-        let slope = [0, 1].map(|i| {
-            (self.correlation_slope[i] * turn).re - size * self.gain_slope[i].re * per_gain
-        });
-        let along = super::square(self.gain_slope);
+    pub fn proportions(&self) -> ([T; 2], Quadratic<T>) {
+        let (one, size) = (T::from(1.0), self.along_correlation(self.correlation).sqrt());
+        let (per_size, per_gain) = (one / size.at_least(f64::MIN_POSITIVE), one / self.gain);
+        let slope = |i: usize| {
+            self.along_correlation(self.correlation_slope[i]) * per_size
+                - size * self.gain_slope[i].re * per_gain
+        };
         // The margin keeps rounding from passing for information.
-        (slope, self.curvature + along * (-(1.0 + 1e-9) * per_gain))
+        let along = super::square(self.gain_slope) * (per_gain * -(1.0 + 1e-9));
+        ([slope(0), slope(1)], self.curvature + along)
     }
+}
 
+impl Response<Lanes> {
+    pub fn lane(&self, index: usize) -> Response {
+        let of = |it: Complex<Lanes>| Complex64::new(lane(&it.re, index), lane(&it.im, index));
+        Response {
+            correlation: of(self.correlation),
+            correlation_slope: self.correlation_slope.map(of),
+            gain: lane(&self.gain, index),
+            gain_slope: self.gain_slope.map(of),
+            curvature: self.curvature.lane(index),
+        }
+    }
+}
+
+impl Response {
     /// The step to the direction that fits the chains' proportions best, by Gauss and Newton.
     pub fn step_to_best_fit(&self, sharpness: &Quadratic) -> Point {
         let (slope, information) = self.proportions();
@@ -124,14 +146,19 @@ impl Array {
         self.wave_along(self.0.view.chart.wave(point).0)
     }
 
-    /// Sets a pilot against up to [`LANES`] directions at once.
+    /// Sets a pilot against one direction.
+    pub(crate) fn respond_at(&self, heard: &Heard, point: Point) -> Response {
+        self.respond(heard, [point]).lane(0)
+    }
+
+    /// The same for up to [`WIDTH`] directions at once.
     pub(crate) fn respond(
         &self,
         heard: &Heard,
         points: impl IntoIterator<Item = Point>,
-    ) -> [Response; LANES] {
+    ) -> Response<Lanes> {
         let mut waves = Waves::default();
-        for (lane, point) in (0..LANES).zip(points) {
+        for (lane, point) in (0..WIDTH).zip(points) {
             let (vector, tangents) = self.0.view.chart.wave(point);
             waves.len = lane + 1;
             for axis in 0..3 {
@@ -143,19 +170,19 @@ impl Array {
     }
 }
 
-type Real = [f64; LANES];
+type Row = [f64; WIDTH];
 
 #[derive(Default)]
 struct Waves {
-    vector: [Real; 3],
+    vector: [Row; 3],
     /// Times 2π.
-    tangents: [[Real; 3]; 2],
+    tangents: [[Row; 3]; 2],
     /// The lanes in use.
     len: usize,
 }
 
 impl Waves {
-    fn stencils<'a>(&self, array: &'a Array) -> [Option<Stencil<'a>>; LANES] {
+    fn stencils<'a>(&self, array: &'a Array) -> [Option<Stencil<'a>>; WIDTH] {
         array::from_fn(|lane| {
             let tangents = self.tangents.map(|tangent| tangent.map(|part| part[lane] / TAU));
             let pattern = array.pattern().filter(|_| lane < self.len)?;
@@ -171,7 +198,7 @@ struct Kernel<'a> {
 }
 
 impl pulp::WithSimd for Kernel<'_> {
-    type Output = [Response; LANES];
+    type Output = Response<Lanes>;
 
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, _: S) -> Self::Output {
@@ -189,9 +216,9 @@ impl Kernel<'_> {
     #[inline(always)]
     fn run<const IS_LINE: bool, const IS_TABLE: bool, const ANGLES: usize>(
         &self,
-    ) -> [Response; LANES] {
+    ) -> Response<Lanes> {
         let (places, Heard { weights, values, .. }) = (self.array.layout().positions(), self.heard);
-        let project = |place: &Vector, [x, y, z]: &[Real; 3]| -> Real {
+        let project = |place: &Vector, [x, y, z]: &[Row; 3]| -> Row {
             lanes(|i| {
                 if IS_LINE {
                     place[1] * y[i]
@@ -201,11 +228,11 @@ impl Kernel<'_> {
             })
         };
         let step = Phasors::of_turns(project(&places[1], &self.waves.vector));
-        let mut wave = Phasors { re: [1.0; LANES], im: [0.0; LANES] };
+        let mut wave = Phasors { re: [1.0; WIDTH], im: [0.0; WIDTH] };
 
-        let (mut correlation, mut gain) = (Phasors::ZERO, [0.0; LANES]);
+        let (mut correlation, mut gain) = (Phasors::ZERO, [0.0; WIDTH]);
         let (mut correlation_slope, mut gain_slope) = ([Phasors::ZERO; 2], [Phasors::ZERO; 2]);
-        let mut curvature = [[0.0; LANES]; 3];
+        let mut curvature = [[0.0; WIDTH]; 3];
         let per_chain = self.heard.per_chain();
         let (stencils, mut element) = (IS_TABLE.then(|| self.waves.stencils(self.array)), 0);
         for ((places, weights), value) in
@@ -243,24 +270,21 @@ impl Kernel<'_> {
                 }
             }
         }
-        array::from_fn(|lane| Response {
-            correlation: correlation.get(lane),
-            correlation_slope: [0, 1].map(|i| correlation_slope[i].get(lane)),
-            gain: gain[lane].max(1e-18),
-            gain_slope: [0, 1].map(|i| gain_slope[i].get(lane)),
-            curvature: Quadratic {
-                xx: curvature[0][lane],
-                xy: curvature[1][lane],
-                yy: curvature[2][lane],
-            },
-        })
+        let [xx, xy, yy] = curvature;
+        Response {
+            correlation: correlation.into(),
+            correlation_slope: [correlation_slope[0].into(), correlation_slope[1].into()],
+            gain: Lanes::new(gain).at_least(1e-18),
+            gain_slope: [gain_slope[0].into(), gain_slope[1].into()],
+            curvature: Quadratic { xx: xx.into(), xy: xy.into(), yy: yy.into() },
+        }
     }
 }
 
 /// A plain loop, which the compiler vectorises for the caller's instruction set.
 #[inline(always)]
-fn lanes(value: impl Fn(usize) -> f64) -> Real {
-    let mut values = [0.0; LANES];
+fn lanes(value: impl Fn(usize) -> f64) -> Row {
+    let mut values = [0.0; WIDTH];
     for (lane, slot) in values.iter_mut().enumerate() {
         *slot = value(lane);
     }
@@ -270,21 +294,28 @@ fn lanes(value: impl Fn(usize) -> f64) -> Real {
 /// Complex numbers side by side.
 #[derive(Clone, Copy)]
 struct Phasors {
-    re: Real,
-    im: Real,
+    re: Row,
+    im: Row,
+}
+
+impl From<Phasors> for Complex<Lanes> {
+    #[inline(always)]
+    fn from(Phasors { re, im }: Phasors) -> Self {
+        Self::new(re.into(), im.into())
+    }
 }
 
 impl Phasors {
-    const ZERO: Self = Self { re: [0.0; LANES], im: [0.0; LANES] };
+    const ZERO: Self = Self { re: [0.0; WIDTH], im: [0.0; WIDTH] };
 
     #[inline(always)]
     fn splat(value: Complex64) -> Self {
-        Self { re: [value.re; LANES], im: [value.im; LANES] }
+        Self { re: [value.re; WIDTH], im: [value.im; WIDTH] }
     }
 
     /// exp(j2π·turns) to 10⁻⁹: Taylor's series for a quarter of the angle, squared twice.
     #[inline(always)]
-    fn of_turns(turns: Real) -> Self {
+    fn of_turns(turns: Row) -> Self {
         /// Adding it pushes the fraction out of a number.
         const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
         let x = lanes(|i| (turns[i] - ((turns[i] + ROUNDER) - ROUNDER)) * (TAU / 4.0));
@@ -305,7 +336,7 @@ impl Phasors {
 
     /// An element's gain in each lane, and its two slopes.
     #[inline(always)]
-    fn of_table(stencils: &[Option<Stencil>; LANES], element: usize) -> [Self; 3] {
+    fn of_table(stencils: &[Option<Stencil>; WIDTH], element: usize) -> [Self; 3] {
         let mut parts = [Self::ZERO; 3];
         for (lane, stencil) in stencils.iter().flatten().enumerate() {
             for (part, value) in parts.iter_mut().zip(stencil.with_slopes(element)) {
@@ -313,11 +344,6 @@ impl Phasors {
             }
         }
         parts
-    }
-
-    #[inline(always)]
-    fn get(&self, lane: usize) -> Complex64 {
-        Complex64::new(self.re[lane], self.im[lane])
     }
 
     #[inline(always)]
@@ -336,14 +362,14 @@ impl Phasors {
     #[inline(always)]
     fn conj_times(&self, other: &Self) -> Self {
         Self {
-            re: self.add_inner(other, [0.0; LANES]),
+            re: self.add_inner(other, [0.0; WIDTH]),
             im: lanes(|i| self.re[i] * other.im[i] - self.im[i] * other.re[i]),
         }
     }
 
     /// `sum` + Re(conj(self)·other).
     #[inline(always)]
-    fn add_inner(&self, other: &Self, sum: Real) -> Real {
+    fn add_inner(&self, other: &Self, sum: Row) -> Row {
         lanes(|i| sum[i] + (self.re[i] * other.re[i] + self.im[i] * other.im[i]))
     }
 }
@@ -387,7 +413,7 @@ mod tests {
                 let mut heard = Heard::default();
                 heard.load(&array, &Observation::new(&values, 1.0, &probe));
                 let point = [0.31, if array.angles() == 2 { -0.42 } else { 0.0 }];
-                let [response, ..] = array.respond(&heard, [point]);
+                let response = array.respond_at(&heard, point);
                 let (correlation, gain) = plainly(point);
                 assert!((response.correlation - correlation).norm() < 1e-6);
                 assert!((response.gain - gain).abs() < 1e-6);

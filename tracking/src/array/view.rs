@@ -5,8 +5,8 @@ use std::fmt;
 use super::ArrayError;
 use super::chart::{Chart, Circle};
 use super::layout::FLAT_WAVELENGTHS;
-use crate::direction::wrapped_deg;
-use crate::quadratic::{Point, Quadratic, Scatter, dot, minus, scaled};
+use crate::direction::{phasor, wrapped_deg};
+use crate::quadratic::{Point, Quadratic, Scatter, Vector, along, dot, minus, scaled};
 use crate::{Direction, Fix};
 
 const ALL_AZIMUTHS: [f64; 2] = [-180.0, 180.0];
@@ -198,7 +198,10 @@ impl View {
             return (on_side(1.0), None);
         }
         let [front, back] = [1.0, -1.0].map(on_side);
-        let outside_deg = |direction| self.clamped(direction).separation_deg(direction);
+        let outside_deg = |direction| match self.clamped(direction) {
+            inside if inside == direction => 0.0,
+            inside => inside.separation_deg(direction),
+        };
         match (outside_deg(front), outside_deg(back)) {
             (..1e-5, ..1e-5) => (front, Some(back)),
             (front_deg, back_deg) => (if front_deg <= back_deg { front } else { back }, None),
@@ -264,18 +267,17 @@ impl View {
         };
         let corners = if self.chart.angles() == 1 { 2 } else { CORNERS };
         let [first, second] = covariance.roots();
-        let mut reach_deg = [0.0_f64; 2];
-        for corner in 0..corners {
-            let (sine, cosine) = (std::f64::consts::TAU * corner as f64 / corners as f64).sin_cos();
-            let mut step: Point =
-                std::array::from_fn(|i| 2.0 * (cosine * first[i] + sine * second[i]));
+        let ends = (0..corners).map(|corner| {
+            let turn = 2.0 * phasor(corner as f64 / corners as f64);
+            let mut step = along(scaled(turn.re, first), turn.im, second);
             if let Chart::Ring(_) = self.chart {
                 step[0] = step[0].clamp(-std::f64::consts::PI, std::f64::consts::PI);
             }
-            let end = self.chart.vector([point[0] + step[0], point[1] + step[1]], side);
-            let offset_deg = offset_deg(Direction::of_vector(end));
-            reach_deg = [0, 1].map(|angle| reach_deg[angle].max(offset_deg[angle]));
-        }
+            self.chart.vector(along(point, 1.0, step), side)
+        });
+        let reach_deg = extremes(ends, direction.azimuth_deg())
+            .map(|end| offset_deg(Direction::of_vector(end)));
+        let reach_deg = [reach_deg[0][0], reach_deg[1][1].max(reach_deg[2][1])];
         // The mirror image is as likely as the estimate.
         let mirror_deg = mirror.map_or([0.0; 2], offset_deg);
         let std_deg = |angle: usize, is_tracked| match is_tracked {
@@ -284,6 +286,21 @@ impl View {
         };
         Fix::new(direction, std_deg(0, self.tracks_azimuth()), std_deg(1, self.tracks_elevation()))
     }
+}
+
+/// Of some unit vectors: the one that is furthest round from an azimuth, the lowest and the highest.
+fn extremes(vectors: impl Iterator<Item = Vector>, azimuth_deg: f64) -> [Vector; 3] {
+    let (ahead, mut best) = (phasor(azimuth_deg / 360.0), [(f64::MIN, [1.0, 0.0, 0.0]); 3]);
+    for vector @ [x, y, z] in vectors {
+        let (forward, aside) = (x * ahead.re + y * ahead.im, (y * ahead.re - x * ahead.im).abs());
+        // It rises with the angle, and takes no arctangent.
+        let share = aside / (aside + forward.abs()).max(f64::MIN_POSITIVE);
+        let round = if forward < 0.0 { 2.0 - share } else { share };
+        for (best, score) in best.iter_mut().zip([round, -z, z]) {
+            *best = if score > best.0 { (score, vector) } else { *best };
+        }
+    }
+    best.map(|(_, vector)| vector)
 }
 
 impl fmt::Display for View {

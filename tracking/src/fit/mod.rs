@@ -204,11 +204,11 @@ impl PlaneWaveMonitor {
         share_of(pilot, heard.energy)?;
         if let Some(estimate) = estimate {
             let mut point = array.point_of(estimate);
-            let [mut response, ..] = array.respond(heard, [point]);
+            let mut response = array.respond_at(heard, point);
             if let Some(0.9..0.99) = share_of(pilot, response.explained()) {
                 // An estimate that lags is no fault of the channels.
                 point = along(point, 1.0, response.step_to_best_fit(&array.sharpness(point)));
-                [response, ..] = array.respond(heard, [point]);
+                response = array.respond_at(heard, point);
             }
             if let Some(share @ 0.9..) = share_of(pilot, response.explained()) {
                 return Some(Wave { point, share, chance: 1.0 });

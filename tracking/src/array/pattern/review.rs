@@ -69,7 +69,7 @@ fn error_deg(array: &Array, row: &PatternRow) -> Option<f64> {
     let (mut heard, mut point) = (Heard::default(), array.point_of(row.direction));
     heard.load(&array, &Observation::new(&values, 1.0, &Steering::Toward(0.0)));
     for _ in 0..12 {
-        let ([response, ..], sharpness) = (array.respond(&heard, [point]), array.sharpness(point));
+        let (response, sharpness) = (array.respond_at(&heard, point), array.sharpness(point));
         let step = response.step_to_best_fit(&sharpness);
         point = along(point, (25.0 * sharpness.of(step)).max(1.0).sqrt().recip(), step);
     }
