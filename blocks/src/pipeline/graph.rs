@@ -15,7 +15,7 @@ use super::{Feed, Pipeline};
 use crate::calibration::{Calibrator, FaultyElements, Learner, Order, Stepping, has_weak_elements};
 use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters, Wants};
 use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
-use crate::runtime::{Block, Input, Output, link};
+use crate::runtime::{Block, Crew, Input, Output, link};
 use crate::sample_block::Hosted;
 use crate::schedule::Schedule;
 use crate::sink::{BeamOut, ProbeSink, Probes, Recorder, Reporter, WeightSink};
@@ -29,7 +29,7 @@ use crate::{
 /// The batches of events, reports or commands that a link holds.
 const DEPTH: usize = 8;
 
-pub(super) type Threads = Vec<Vec<Box<dyn Block>>>;
+pub(super) type Threads = Vec<Crew>;
 type Samples = Input<SampleBatch>;
 
 pub(super) struct Graph {
@@ -153,7 +153,10 @@ impl Graph {
     pub fn generator(self, scene: Scene, lead_in_slots: u64, writer: SigmfWriter) -> Threads {
         let (mut simulator, samples) = self.free_simulator(scene);
         simulator.hold_until(lead_in_slots);
-        vec![vec![Box::new(simulator)], vec![Box::new(Recorder::new(writer, samples, None))]]
+        vec![
+            Crew::of(Box::new(simulator)),
+            Crew::of(Box::new(Recorder::new(writer, samples, None))),
+        ]
     }
 
     pub fn stream(&mut self, mut stream: Stream, settling: Option<Settling>) -> Samples {

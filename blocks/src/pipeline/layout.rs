@@ -5,7 +5,7 @@ use anyhow::ensure;
 
 use super::{Pipeline, Source, Threading};
 use crate::messages::SampleBatch;
-use crate::runtime::{Block, Input, MOST_THREADS, Output, link};
+use crate::runtime::{Block, Crew, Input, MOST_THREADS, Output, link};
 use crate::{ShifterTiming, Stream, Waveform};
 
 /// Large enough to make reads and wake-ups rare, and small enough to stay in the cache.
@@ -56,9 +56,7 @@ pub(super) struct Layout {
     batch_samples: usize,
     marks_per_batch: usize,
     threading: Threading,
-    has_spare_cores: bool,
-    /// The detector then has as much to do as all the rest.
-    has_no_pilot: bool,
+    cores: usize,
 }
 
 impl Layout {
@@ -125,9 +123,7 @@ impl Layout {
             batch_samples,
             marks_per_batch: 2 * (batch_samples / pilot.period + 2),
             threading: pipeline.threading,
-            has_no_pilot: pilot.waveform == Waveform::Any,
-            has_spare_cores: std::thread::available_parallelism()
-                .is_ok_and(|cores| cores.get() >= 4),
+            cores: std::thread::available_parallelism().map_or(1, usize::from),
         })
     }
 
@@ -146,43 +142,46 @@ impl Layout {
         SampleBatch::new(self.channels, self.batch_samples, self.marks_per_batch)
     }
 
-    /// Waking another thread takes longer than a pilot's work, so blocks share one where that
-    /// delay would count, or where there is no core to spare.
-    fn is_worth_a_thread(&self, previous: Role, role: Role) -> bool {
-        let waits_for_each_pilot = matches!(self.shifters, Shifters::Simulated | Shifters::Virtual)
-            && self.commands_ahead < 64;
+    fn waits_for_each_pilot(&self) -> bool {
+        matches!(self.shifters, Shifters::Simulated | Shifters::Virtual) && self.commands_ahead < 64
+    }
 
+    /// Whether a block needs other threads than the one before it. Waking one takes longer than a
+    /// pilot's work, so blocks that could hold up the loop are all that do.
+    fn stands_apart(&self, previous: Role, role: Role) -> bool {
         match (previous, role) {
-            (Role::Source, _) if self.shifters == Shifters::Simulated => {
-                self.source_waits || !waits_for_each_pilot
-            }
-            // A radio, a pipe and a disk each wait in their own time.
-            (Role::Source, _) => true,
-            (Role::Recording, _) | (_, Role::Output) if self.is_live => true,
-            _ if self.is_live || waits_for_each_pilot => false,
-            (_, Role::Tracking) if self.shifters == Shifters::Simulated || self.has_no_pilot => {
-                true
-            }
-            _ => self.has_spare_cores,
+            (Role::Source, _) if self.shifters == Shifters::Simulated => self.source_waits,
+            // A radio and a pipe each wait in their own time, and a file can be read meanwhile.
+            (Role::Source, _) => self.source_waits || self.is_live || self.waits_for_each_pilot(),
+            (Role::Recording, _) | (_, Role::Output) => self.is_live,
+            _ => false,
         }
     }
 
     /// Shares out `blocks`, which are in pipeline order, among threads.
-    pub fn threads(&self, blocks: Vec<(Role, Box<dyn Block>)>) -> Vec<Vec<Box<dyn Block>>> {
-        let starts_thread = |previous, role| match self.threading {
+    pub fn threads(&self, blocks: Vec<(Role, Box<dyn Block>)>) -> Vec<Crew> {
+        /// Beyond these, more would only wait for the dearest block.
+        const MOST_SHARED_THREADS: usize = 4;
+        let starts_crew = |previous, role| match self.threading {
             Threading::PerBlock => true,
             Threading::Single => false,
-            Threading::Auto => self.is_worth_a_thread(previous, role),
+            Threading::Auto => self.stands_apart(previous, role),
         };
-        let (mut threads, mut previous) = (Vec::<Vec<_>>::new(), Role::Source);
+        let (mut crews, mut previous) = (Vec::<Crew>::new(), Role::Source);
         for (role, block) in blocks {
-            let is_shared = !starts_thread(previous, role) || threads.len() == MOST_THREADS;
-            match threads.last_mut().filter(|_| is_shared) {
-                Some(thread) => thread.push(block),
-                None => threads.push(vec![block]),
+            let is_shared = !starts_crew(previous, role) || crews.len() == MOST_THREADS;
+            match crews.last_mut().filter(|_| is_shared) {
+                Some(crew) => crew.blocks.push(block),
+                None => crews.push(Crew::of(block)),
             }
             previous = role;
         }
-        threads
+        let is_in_no_hurry = !(self.is_live || self.waits_for_each_pilot());
+        if let (Threading::Auto, true, Some(crew)) =
+            (self.threading, is_in_no_hurry, crews.last_mut())
+        {
+            crew.threads = self.cores.min(MOST_SHARED_THREADS);
+        }
+        crews
     }
 }

@@ -7,7 +7,7 @@ mod wake;
 
 pub(crate) use link::{Input, Output, link, ready};
 pub use monitor::{BlockLoad, Monitor};
-pub(crate) use runner::{Stepper, run};
+pub(crate) use runner::{Crew, Stepper, run};
 pub(crate) use wake::MOST_THREADS;
 
 /// What came of one [`Block::work`] step.

@@ -51,7 +51,7 @@ pub(super) struct Gauge {
 }
 
 impl Gauge {
-    /// Only the block's own thread writes here.
+    /// Only the thread that has the block writes here.
     pub fn record(&self, busy: Duration, (waiting, capacity): (usize, usize)) {
         self.busy_ns.store(self.busy_ns.load(Relaxed) + busy.as_nanos() as u64, Relaxed);
         self.queue_peak.store(self.queue_peak.load(Relaxed).max(waiting), Relaxed);

@@ -1,8 +1,9 @@
-//! Runs groups of blocks, a thread for each group, until all are done; or all of them in steps, on
-//! the caller's thread.
+//! Runs crews of threads and blocks until all are done; or all the blocks in steps, on the caller's
+//! thread.
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, TryLockError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -16,25 +17,47 @@ use super::{Block, Monitor, Work, wake};
 /// How often an idle thread looks for a request to stop.
 const POLL: Duration = Duration::from_millis(100);
 
-/// Runs the blocks of each group in turn on one thread, and gives the first failure.
+/// Blocks in pipeline order, and the threads that they share.
+///
+/// Each thread gives a turn to one block after another, and passes over any that another thread
+/// has. So it tends to take the batch that it read to the end, and no share of the work is fixed.
+pub(crate) struct Crew {
+    pub blocks: Vec<Box<dyn Block>>,
+    pub threads: usize,
+}
+
+impl Crew {
+    pub fn of(block: Box<dyn Block>) -> Self {
+        Self { blocks: vec![block], threads: 1 }
+    }
+}
+
+/// Runs the crews, and gives the first failure.
 ///
 /// A block that ends, fails or panics is finished and dropped. That closes its ports, so the end
 /// spreads both ways and every output is completed.
-pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow::Result<()> {
-    let mut places = 0..monitor.start(groups.iter().flatten().map(|block| block.name())).len();
+pub(crate) fn run(crews: Vec<Crew>, monitor: &Monitor) -> anyhow::Result<()> {
+    let blocks = crews.iter().flat_map(|crew| &crew.blocks);
+    let mut places = 0..monitor.start(blocks.map(|block| block.name())).len();
     let run = Run::new(monitor);
     thread::scope(|scope| {
         let mut threads = Vec::new();
-        for (index, group) in groups.into_iter().enumerate() {
-            let name = group.iter().map(|block| block.name()).collect::<Vec<_>>().join("+");
-            tracing::debug!("thread {index} runs {name}");
-            let blocks = group.into_iter().zip(places.by_ref()).collect();
-            // A caller that takes the logs of its own thread gets those of the blocks too.
-            let (run, logs) = (&run, dispatcher::get_default(Dispatch::clone));
-            let work = move || dispatcher::with_default(&logs, || run.work(index, blocks));
-            match thread::Builder::new().name(name).spawn_scoped(scope, work) {
-                Ok(handle) => threads.push(handle.thread().clone()),
-                Err(error) => run.fail(anyhow!("cannot start a thread: {error}")),
+        for Crew { blocks, threads: count } in crews {
+            let name = blocks.iter().map(|block| block.name()).collect::<Vec<_>>().join("+");
+            let posts: Arc<[Post]> =
+                blocks.into_iter().zip(places.by_ref()).map(Post::new).collect();
+            let mates = threads.len()..threads.len() + count;
+            for index in mates.clone() {
+                tracing::debug!("thread {index} runs {name}");
+                // A caller that takes the logs of its own thread gets those of the blocks too.
+                let (run, logs) = (&run, dispatcher::get_default(Dispatch::clone));
+                let (posts, mates) = (Arc::clone(&posts), mates.clone());
+                let work =
+                    move || dispatcher::with_default(&logs, || run.work(index, mates, &posts));
+                match thread::Builder::new().name(name.clone()).spawn_scoped(scope, work) {
+                    Ok(handle) => threads.push(handle.thread().clone()),
+                    Err(error) => run.fail(anyhow!("cannot start a thread: {error}")),
+                }
             }
         }
         run.threads.get_or_init(|| threads);
@@ -43,12 +66,21 @@ pub(crate) fn run(groups: Vec<Vec<Box<dyn Block>>>, monitor: &Monitor) -> anyhow
     run.failure.into_inner().map_or(Ok(()), Err)
 }
 
-/// Each with the place of its gauge.
-type Blocks = Vec<(Box<dyn Block>, usize)>;
+/// A block until it is done, and the place of its gauge. No thread ever waits for the lock.
+struct Post {
+    block: Mutex<Option<Box<dyn Block>>>,
+    place: usize,
+}
+
+impl Post {
+    fn new((block, place): (Box<dyn Block>, usize)) -> Self {
+        Self { block: Mutex::new(Some(block)), place }
+    }
+}
 
 /// Runs blocks on the caller's thread, behind a source that the caller keeps.
 pub(crate) struct Stepper {
-    blocks: Blocks,
+    posts: Vec<Post>,
     monitor: Arc<Monitor>,
     failure: Option<anyhow::Error>,
 }
@@ -60,7 +92,7 @@ impl Stepper {
         monitor: Arc<Monitor>,
     ) -> Self {
         monitor.start([source_name].into_iter().chain(blocks.iter().map(|block| block.name())));
-        Self { blocks: blocks.into_iter().zip(1..).collect(), monitor, failure: None }
+        Self { posts: blocks.into_iter().zip(1..).map(Post::new).collect(), monitor, failure: None }
     }
 
     /// Gives the source one turn, and then the blocks as many as they have work for.
@@ -75,7 +107,7 @@ impl Stepper {
     /// Lets the blocks work until all are idle. Once the source has been dropped, they end.
     pub fn catch_up(&mut self) {
         let (run, mut clock) = (Run::new(&self.monitor), Instant::now());
-        while !run.round(&mut self.blocks, &mut clock, || {}) {}
+        while run.round(&self.posts, &mut clock, |_| {}) == Work::Progress {}
         self.failure = self.failure.take().or(run.failure.into_inner());
     }
 
@@ -98,36 +130,57 @@ impl<'a> Run<'a> {
         Self { monitor, threads: OnceLock::new(), failure: OnceLock::new() }
     }
 
-    fn work(&self, index: usize, mut blocks: Blocks) {
+    /// As the thread of this `index`, which is one of the `mates` that share `posts`.
+    fn work(&self, index: usize, mates: Range<usize>, posts: &[Post]) {
         wake::register_thread(index);
         let threads = self.threads.wait();
-        let wake_others =
-            || wake::take_due().filter_map(|due| threads.get(due)).for_each(Thread::unpark);
+        let wake_others = |work: Work| {
+            // A mate may have passed over this block, which may have more to do.
+            let mates = mates.clone().filter(|&mate| mate != index && work != Work::Idle);
+            let due = wake::take_due().chain(mates);
+            due.filter_map(|due| threads.get(due)).for_each(Thread::unpark)
+        };
         let mut clock = Instant::now();
-        while !blocks.is_empty() {
-            let is_idle = self.round(&mut blocks, &mut clock, wake_others);
-            // Dropping a block closes its ports, which is news too.
-            wake_others();
-            if is_idle {
-                thread::park_timeout(POLL);
-                clock = Instant::now();
+        loop {
+            match self.round(posts, &mut clock, wake_others) {
+                Work::Progress => {}
+                Work::Idle => {
+                    thread::park_timeout(POLL);
+                    clock = Instant::now();
+                }
+                Work::Done => return wake_others(Work::Done),
             }
         }
     }
 
-    /// Gives each block a turn, and says whether all were idle.
-    fn round(&self, blocks: &mut Blocks, clock: &mut Instant, after_each: impl Fn()) -> bool {
-        let mut is_idle = true;
-        blocks.retain_mut(|(block, place)| {
-            let work = self.step(block.as_mut(), &self.monitor.gauges()[*place], clock);
-            is_idle &= work == Work::Idle;
+    /// Gives each block a turn. It is done once all of them were.
+    fn round(&self, posts: &[Post], clock: &mut Instant, after_each: impl Fn(Work)) -> Work {
+        let (mut has_worked, mut is_done) = (false, true);
+        for post in posts {
+            let mut held = match post.block.try_lock() {
+                Ok(held) => held,
+                Err(TryLockError::Poisoned(held)) => held.into_inner(),
+                Err(TryLockError::WouldBlock) => {
+                    is_done = false;
+                    continue;
+                }
+            };
+            let Some(block) = held.as_mut() else { continue };
+            let work = self.step(block.as_mut(), &self.monitor.gauges()[post.place], clock);
             if work == Work::Done {
                 self.guard(block.name(), || block.finish());
+                // That closes its ports, which is news too.
+                *held = None;
             }
-            after_each();
-            work != Work::Done
-        });
-        is_idle
+            drop(held);
+            after_each(work);
+            (has_worked, is_done) = (has_worked || work != Work::Idle, false);
+        }
+        match (is_done, has_worked) {
+            (true, _) => Work::Done,
+            (false, true) => Work::Progress,
+            (false, false) => Work::Idle,
+        }
     }
 
     fn step(&self, block: &mut dyn Block, gauge: &Gauge, clock: &mut Instant) -> Work {
@@ -156,8 +209,6 @@ impl<'a> Run<'a> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::{Arc, Mutex};
-
     use super::*;
     use crate::runtime::{Input, Output, link, ready};
 
@@ -211,10 +262,11 @@ mod tests {
         }
     }
 
+    /// The blocks share so many `threads`, or have one each.
     fn run_chain(
         count: u32,
         check: fn(u32) -> anyhow::Result<()>,
-        threaded: bool,
+        threads: Option<usize>,
     ) -> (Result<(), String>, Vec<u32>) {
         let ((first_out, first_in), (second_out, second_in)) = (link(3, || 0), link(2, || 0));
         let collected = Arc::default();
@@ -223,29 +275,28 @@ mod tests {
             Box::new(Relay(first_in, second_out, check)),
             Box::new(Collector(second_in, Vec::new(), Arc::clone(&collected))),
         ];
-        let groups = if threaded {
-            blocks.into_iter().map(|block| vec![block]).collect()
-        } else {
-            vec![blocks]
+        let crews = match threads {
+            Some(threads) => vec![Crew { blocks, threads }],
+            None => blocks.into_iter().map(Crew::of).collect(),
         };
-        let result = run(groups, &Monitor::default()).map_err(|error| error.to_string());
+        let result = run(crews, &Monitor::default()).map_err(|error| error.to_string());
         (result, collected.lock().unwrap().clone())
     }
 
     #[test]
     fn everything_arrives_in_order_through_short_queues() {
-        for threaded in [false, true] {
-            assert_eq!(run_chain(5000, |_| Ok(()), threaded), (Ok(()), (0..5000).collect()));
+        for threads in [Some(1), Some(3), None] {
+            assert_eq!(run_chain(5000, |_| Ok(()), threads), (Ok(()), (0..5000).collect()));
         }
     }
 
     #[test]
     fn a_failing_block_ends_an_endless_run_and_outputs_are_finished() {
-        for threaded in [false, true] {
+        for threads in [Some(1), Some(3), None] {
             let outcome = run_chain(
                 u32::MAX,
                 |n| if n < 100 { Ok(()) } else { Err(anyhow!("broken")) },
-                threaded,
+                threads,
             );
             assert_eq!(outcome, (Err("broken".into()), (0..100).collect()));
         }
@@ -254,7 +305,7 @@ mod tests {
     #[test]
     fn a_panicking_block_does_the_same_and_is_named() {
         let (result, collected) =
-            run_chain(u32::MAX, |n| if n < 100 { Ok(()) } else { panic!("on purpose") }, true);
+            run_chain(u32::MAX, |n| if n < 100 { Ok(()) } else { panic!("on purpose") }, Some(2));
         assert!(result.unwrap_err().contains("relay block crashed"));
         assert_eq!(collected, (0..100).collect::<Vec<_>>());
     }

@@ -43,6 +43,7 @@ impl BeamOut {
             beams: VecDeque::with_capacity(4 * BATCH_ENTRIES),
             weights: vec![Complex32::from((channels as f32).sqrt().recip()); channels],
             sum: Vec::new(),
+            len: 0,
         };
         let undecided = History::new(channels, 8192);
         Self {
@@ -88,16 +89,16 @@ impl BeamOut {
 
     fn write(&mut self) -> anyhow::Result<Work> {
         let samples = match &self.combiners[..] {
-            [only] => &only.sum,
+            [only] => &only.sum[..only.len],
             each => {
                 let frame = |index: usize| each.iter().map(move |combiner| combiner.sum[index]);
                 self.interleaved.clear();
-                self.interleaved.extend((0..each[0].sum.len()).flat_map(frame));
+                self.interleaved.extend((0..each[0].len).flat_map(frame));
                 &self.interleaved
             }
         };
         let written = ready!(self.writer.as_mut().ok_or(Work::Done)).write(samples);
-        self.combiners.iter_mut().for_each(|combiner| combiner.sum.clear());
+        self.combiners.iter_mut().for_each(|combiner| combiner.len = 0);
         self.outcome(written)
     }
 
@@ -186,7 +187,9 @@ struct Combiner {
     /// The coming beams, each with its first sample.
     beams: VecDeque<(i64, Weights)>,
     weights: Vec<Complex32>,
+    /// The first `len` are the samples that are yet to be written.
     sum: Vec<Complex32>,
+    len: usize,
 }
 
 fn steer_held(combiners: &mut [Combiner], held: &mut History, end: i64) {
@@ -205,8 +208,9 @@ impl Combiner {
         count: usize,
         channels: impl Iterator<Item = &'a [Complex32]> + Clone,
     ) {
-        let origin = self.sum.len();
-        self.sum.resize(origin + count, Complex32::ZERO);
+        let origin = self.len;
+        self.len += count;
+        self.sum.resize(self.len.max(self.sum.len()), Complex32::ZERO);
         let mut done = 0;
         while done < count {
             let change = self.beams.front().map_or(count, |(from, _)| {
