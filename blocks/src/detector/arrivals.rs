@@ -99,7 +99,7 @@ fn by_cross_correlation(samples: &History, pilot: &Pilot) -> Vec<Arrival> {
         let reference = spectrum(reference);
         let delay = |channel: usize| {
             let mut cross = vec![Complex32::ZERO; bins];
-            kernels::mix(&mut cross, &spectrum(channel), &reference);
+            kernels::mix(&mut cross, [&spectrum(channel), &reference], 1.0);
             let mut by_lag = cross.clone();
             inverse.process(&mut by_lag);
             peak_lag(&cross, &by_lag, len)

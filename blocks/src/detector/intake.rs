@@ -4,12 +4,13 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use beamtrack_iq::Samples;
 use beamtrack_tracking::model::Position;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::Complex32;
 
 use crate::dsp::{History, combiner_weights, kernels};
-use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
+use crate::messages::{BATCH_ENTRIES, Fact, Mark};
 use crate::schedule::Schedule;
 
 /// A combiner in front of a digital array that makes it a rig with fewer chains.
@@ -32,26 +33,26 @@ pub(super) struct Intake {
 }
 
 impl Intake {
-    /// Takes the samples of `batch` up to `end`. False if the shifters' next command has not come.
-    pub fn take(&mut self, batch: &SampleBatch, end: i64) -> bool {
-        let end = end.min(batch.end());
+    /// Takes the samples of a batch that starts at `origin`, up to `end`. False if the shifters' next
+    /// command has not come. See [`History::extend_from`].
+    pub fn take(&mut self, (batch, origin): (&mut Option<Samples>, i64), end: i64) -> bool {
+        let (Some(VirtualShifters { rig, schedule, weights }), Some(samples)) =
+            (&mut self.shifters, &batch)
+        else {
+            self.history.extend_from((batch, origin), end);
+            return true;
+        };
         while self.history.end() < end {
             let first = self.history.end();
-            let until = |end: i64| (first - batch.first) as usize..(end - batch.first) as usize;
-            let Some(VirtualShifters { rig, schedule, weights }) = &mut self.shifters else {
-                self.history.extend(batch.samples.iter(), until(end));
-                break;
-            };
+            let until = |end: i64| (first - origin) as usize..(end - origin) as usize;
             let Some(command) = schedule.at(first) else { return false };
             if self.marks.set_probe(first, Some(&command.probe)) {
                 weights.clear();
                 weights.extend(combiner_weights(rig, &command.probe, rig.elements_per_chain()));
             }
             let range = until(end.min(command.until));
-            let mut terms = weights
-                .iter()
-                .copied()
-                .zip(batch.samples.iter().map(|channel| &channel[range.clone()]));
+            let mut terms =
+                weights.iter().copied().zip(samples.iter().map(|channel| &channel[range.clone()]));
             for chain in self.history.tails(range.len()) {
                 let old_len = chain.len();
                 chain.resize(old_len + range.len(), Complex32::ZERO);

@@ -1,8 +1,10 @@
 //! Walks a finder through the samples and their gaps, and makes events of what it finds.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use anyhow::ensure;
+use beamtrack_iq::Samples;
 use beamtrack_tracking::Miss;
 
 use super::DetectorSetup;
@@ -29,6 +31,8 @@ pub(super) struct Stage {
     /// The end of the last whole batch.
     consumed: i64,
     left_source: Instant,
+    /// What a batch holds while its samples are lent to the intake.
+    stand_in: Option<Samples>,
 }
 
 impl Stage {
@@ -58,6 +62,7 @@ impl Stage {
             period: pilot.period as i64,
             consumed: 0,
             left_source: Instant::now(),
+            stand_in: None,
         }
     }
 
@@ -84,7 +89,7 @@ impl Stage {
     /// or when the shifters' next command has yet to come round the loop.
     pub fn consume(
         &mut self,
-        batch: &SampleBatch,
+        batch: &mut SampleBatch,
         is_open: &mut bool,
         events: &mut Events,
     ) -> anyhow::Result<bool> {
@@ -96,14 +101,29 @@ impl Stage {
             self.intake.marks.add(&batch.marks);
             self.vetting.see_batch(batch)?;
         }
+        let stretch = batch.first..batch.end();
+        let stand_in = self.stand_in.take().unwrap_or_else(|| Samples::new(0, 0));
+        let mut samples = Some(std::mem::replace(&mut batch.samples, stand_in));
+        let outcome = self.work_through(&mut samples, stretch, events);
+        let samples = samples.or_else(|| self.intake.history.give_back());
+        self.stand_in = samples.map(|samples| std::mem::replace(&mut batch.samples, samples));
+        outcome
+    }
+
+    fn work_through(
+        &mut self,
+        samples: &mut Option<Samples>,
+        stretch: Range<i64>,
+        events: &mut Events,
+    ) -> anyhow::Result<bool> {
         while events.events.len() < BATCH_ENTRIES {
             let wanted = self.finder.wanted();
             self.intake.forget_before(wanted.start, self.period + self.length);
-            if !self.intake.take(batch, wanted.end) {
+            if !self.intake.take((samples, stretch.start), wanted.end.min(stretch.end)) {
                 return Ok(false);
             }
             if self.intake.history.end() < wanted.end {
-                self.consumed = batch.end();
+                self.consumed = stretch.end;
                 return Ok(true);
             }
             self.step(events)?;

@@ -47,31 +47,21 @@ pub fn combine<'a>(
     out: &mut [Complex32],
     terms: impl Iterator<Item = (Complex32, &'a [Complex32])>,
 ) {
-    Arch::new().dispatch(Combine { out, terms });
-}
-
-/// out = a·conj(b), sample by sample.
-pub fn mix(out: &mut [Complex32], a: &[Complex32], b: &[Complex32]) {
-    Arch::new().dispatch(
-        #[inline(always)]
-        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * b.conj()),
-    );
+    Arch::new().dispatch(Combine { out, terms, is_first: true });
 }
 
 /// out = scale·a·conj(b), sample by sample.
-pub fn mix_scaled(out: &mut [Complex32], [a, b]: [&[Complex32]; 2], scale: f32) {
-    Arch::new().dispatch(
-        #[inline(always)]
-        || out.iter_mut().zip(a).zip(b).for_each(|((out, a), b)| *out = a * scale * b.conj()),
-    );
+pub fn mix(out: &mut [Complex32], [a, b]: [&[Complex32]; 2], scale: f32) {
+    Arch::new().dispatch(Mix { factors: [&a[..out.len()], &b[..out.len()]], out, scale });
 }
 
 /// sum += factor·x, sample by sample.
 pub fn add_scaled(sum: &mut [Complex32], samples: &[Complex32], factor: Complex32) {
-    Arch::new().dispatch(
-        #[inline(always)]
-        || sum.iter_mut().zip(samples).for_each(|(sum, x)| *sum += factor * x),
-    );
+    Arch::new().dispatch(Combine {
+        out: sum,
+        terms: [(factor, samples)].into_iter(),
+        is_first: false,
+    });
 }
 
 /// sum += x, value by value.
@@ -165,9 +155,36 @@ impl WithSimd for TakeMoments<'_> {
     }
 }
 
+struct Mix<'a> {
+    out: &'a mut [Complex32],
+    factors: [&'a [Complex32]; 2],
+    scale: f32,
+}
+
+impl WithSimd for Mix<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (out, out_tail) = S::as_mut_simd_c32s(self.out);
+        let ((a, a_tail), (b, b_tail)) =
+            (S::as_simd_c32s(self.factors[0]), S::as_simd_c32s(self.factors[1]));
+        let scale = simd.splat_c32s(self.scale.into());
+        for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+            *out = simd.conj_mul_e_c32s(b, simd.mul_e_c32s(scale, a));
+        }
+        if !out_tail.is_empty() {
+            let (a, b) = (simd.partial_load_c32s(a_tail), simd.partial_load_c32s(b_tail));
+            simd.partial_store_c32s(out_tail, simd.conj_mul_e_c32s(b, simd.mul_e_c32s(scale, a)));
+        }
+    }
+}
+
 struct Combine<'a, I> {
     out: &'a mut [Complex32],
     terms: I,
+    /// Whether `out` is replaced, and not added to.
+    is_first: bool,
 }
 
 impl<'a, I: Iterator<Item = (Complex32, &'a [Complex32])>> WithSimd for Combine<'_, I> {
@@ -175,7 +192,7 @@ impl<'a, I: Iterator<Item = (Complex32, &'a [Complex32])>> WithSimd for Combine<
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (mut terms, mut is_first) = (self.terms, true);
+        let (mut terms, mut is_first) = (self.terms, self.is_first);
         loop {
             // Four channels a pass keep the sums in registers, and four streams coming from memory.
             let mut group = [(Complex32::ZERO, &[][..]); 4];
@@ -242,19 +259,19 @@ mod tests {
     }
 
     proptest! {
-           #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
-           #[test]
-           fn correlation_equals_the_scalar_sum((a, b) in signal_pair()) {
-               let expected: Complex32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
-               prop_assert!((correlate(&a, &b) - expected).norm() < TOLERANCE);
-               let without_simd = Simd::vectorize(pulp::Scalar, Correlate { samples: &a, template: &b });
-    prop_assert!((without_simd - expected).norm() < TOLERANCE);
-               prop_assert!((energy(&a) - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
-           }
+        #[test]
+        fn correlation_equals_the_scalar_sum((a, b) in signal_pair()) {
+            let expected: Complex32 = a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum();
+            prop_assert!((correlate(&a, &b) - expected).norm() < TOLERANCE);
+            let without_simd = Simd::vectorize(pulp::Scalar, Correlate { samples: &a, template: &b });
+            prop_assert!((without_simd - expected).norm() < TOLERANCE);
+            prop_assert!((energy(&a) - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
+        }
 
-           #[test]
-           fn combining_equals_the_scalar_sum_wherever_the_batch_is_cut((a, b) in signal_pair(), cut in 0..200_usize, channels in 0..10_usize) {
+        #[test]
+        fn combining_equals_the_scalar_sum_wherever_the_batch_is_cut((a, b) in signal_pair(), cut in 0..200_usize, channels in 0..10_usize) {
             let terms = || (0..channels).map(|channel| (Complex32::cis(channel as f32), if channel % 3 == 0 { &a } else { &b }));
             let combined = |range: std::ops::Range<usize>| {
                 let mut out = vec![Complex32::ONE; range.len()];
@@ -266,29 +283,29 @@ mod tests {
                 prop_assert!((value - terms().map(|(weight, channel)| weight * channel[n]).sum::<Complex32>()).norm() < TOLERANCE);
             }
             prop_assert_eq!([combined(0..cut), combined(cut..a.len())].concat(), whole);
-           }
+        }
 
-           #[test]
-           fn moments_and_the_mean_equal_the_scalar_sums((a, b) in signal_pair()) {
-               let (sum, measured): (Complex32, _) = (a.iter().sum(), moments(&a, &b));
-               prop_assert!((measured.correlation - a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum::<Complex32>()).norm() < TOLERANCE);
-               prop_assert!((measured.energy - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
-               prop_assert!((measured.sum - sum).norm() < TOLERANCE);
-               let mut centred = b;
-               remove_mean(&mut centred, &a);
-               prop_assert!(centred.iter().zip(&a).all(|(out, x)| (out - x + sum / a.len() as f32).norm() < TOLERANCE));
-           }
+        #[test]
+        fn moments_and_the_mean_equal_the_scalar_sums((a, b) in signal_pair()) {
+            let (sum, measured): (Complex32, _) = (a.iter().sum(), moments(&a, &b));
+            prop_assert!((measured.correlation - a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum::<Complex32>()).norm() < TOLERANCE);
+            prop_assert!((measured.energy - a.iter().map(Complex32::norm_sqr).sum::<f32>()).abs() < TOLERANCE);
+            prop_assert!((measured.sum - sum).norm() < TOLERANCE);
+            let mut centred = b;
+            remove_mean(&mut centred, &a);
+            prop_assert!(centred.iter().zip(&a).all(|(out, x)| (out - x + sum / a.len() as f32).norm() < TOLERANCE));
+        }
 
-           #[test]
-           fn mixing_and_power_equal_their_formulas((a, b) in signal_pair()) {
-               let (mut mixed, mut power) = (a.clone(), vec![1.0; a.len()]);
-               mix(&mut mixed, &a, &b);
-               add_power(&mut power, &a, 2.0);
-               for n in 0..a.len() {
-                   prop_assert!((mixed[n].re - (a[n].re * b[n].re + a[n].im * b[n].im)).abs() < TOLERANCE);
-                   prop_assert!((mixed[n].im - (a[n].im * b[n].re - a[n].re * b[n].im)).abs() < TOLERANCE);
-                   prop_assert!((power[n] - (1.0 + 2.0 * a[n].norm().powi(2))).abs() < TOLERANCE);
-               }
-           }
-       }
+        #[test]
+        fn mixing_and_power_equal_their_formulas((a, b) in signal_pair()) {
+            let (mut mixed, mut power) = (a.clone(), vec![1.0; a.len()]);
+            mix(&mut mixed, [&a, &b], 1.0);
+            add_power(&mut power, &a, 2.0);
+            for n in 0..a.len() {
+                prop_assert!((mixed[n].re - (a[n].re * b[n].re + a[n].im * b[n].im)).abs() < TOLERANCE);
+                prop_assert!((mixed[n].im - (a[n].im * b[n].re - a[n].re * b[n].im)).abs() < TOLERANCE);
+                prop_assert!((power[n] - (1.0 + 2.0 * a[n].norm().powi(2))).abs() < TOLERANCE);
+            }
+        }
+    }
 }

@@ -9,7 +9,7 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 use super::Work;
-use super::wake::Waiter;
+use super::wake::{Waiter, this_thread};
 
 #[derive(Default)]
 struct Shared {
@@ -26,24 +26,37 @@ impl Shared {
     }
 }
 
+struct Parcel<T> {
+    batch: T,
+    /// The thread that last filled it.
+    packer: u32,
+}
+
 /// A link with `depth` batches from `make`.
 pub(crate) fn link<T>(depth: usize, make: impl Fn() -> T) -> (Output<T>, Input<T>) {
     let (send_full, receive_full) = HeapRb::new(depth).split();
     let (send_spent, receive_spent) = HeapRb::new(depth).split();
     let shared = Arc::new(Shared::default());
-    let free = (0..depth).map(|_| Box::new(make())).collect();
+    let free = (0..depth).map(|_| Box::new(Parcel { batch: make(), packer: 0 })).collect();
     (
-        Output { full: send_full, spent: receive_spent, free, shared: Arc::clone(&shared) },
+        Output {
+            full: send_full,
+            spent: receive_spent,
+            free,
+            current: None,
+            shared: Arc::clone(&shared),
+        },
         Input { full: receive_full, spent: send_spent, current: None, shared },
     )
 }
 
 /// The sending end. Dropping it ends the stream.
 pub(crate) struct Output<T> {
-    full: HeapProd<Box<T>>,
-    spent: HeapCons<Box<T>>,
-    /// A stack, so that the batch still in the cache is the one reused.
-    free: Vec<Box<T>>,
+    full: HeapProd<Box<Parcel<T>>>,
+    spent: HeapCons<Box<Parcel<T>>>,
+    /// The last to come back is the last here.
+    free: Vec<Box<Parcel<T>>>,
+    current: Option<Box<Parcel<T>>>,
     shared: Arc<Shared>,
 }
 
@@ -52,22 +65,27 @@ impl<T> Output<T> {
     ///
     /// Without one, the error is what the block should answer.
     pub fn batch(&mut self) -> Result<&mut T, Work> {
-        let is_closed = || self.shared.closed.load(Ordering::Acquire);
-        if self.free.is_empty() {
-            self.free.extend(self.shared.sender.attempt(|| self.spent.try_pop()));
+        if self.current.is_none() {
+            self.free.extend(self.spent.pop_iter());
+            if self.free.is_empty() {
+                self.free.extend(self.shared.sender.attempt(|| self.spent.try_pop()));
+            }
+            // Memory that another core has in its cache is several times as dear to write.
+            let own = self.free.iter().rposition(|parcel| parcel.packer == this_thread());
+            self.current = own.map(|index| self.free.remove(index)).or_else(|| self.free.pop());
         }
-        match self.free.last_mut() {
-            _ if is_closed() => Err(Work::Done),
-            Some(batch) => Ok(batch),
+        match &mut self.current {
+            _ if self.shared.closed.load(Ordering::Acquire) => Err(Work::Done),
+            Some(parcel) => Ok(&mut parcel.batch),
             None => Err(Work::Idle),
         }
     }
 
     pub fn send(&mut self) {
-        let batch = self.free.pop().expect("a batch was filled");
-        assert!(self.full.try_push(batch).is_ok(), "the ring has room for every batch");
+        self.current.iter_mut().for_each(|parcel| parcel.packer = this_thread());
+        let parcel = self.current.take().expect("a batch was filled");
+        assert!(self.full.try_push(parcel).is_ok(), "the ring has room for every batch");
         self.shared.receiver.notify();
-        self.free.extend(self.spent.pop_iter());
     }
 }
 
@@ -79,9 +97,9 @@ impl<T> Drop for Output<T> {
 
 /// The receiving end. Dropping it tells the sender to stop.
 pub(crate) struct Input<T> {
-    full: HeapCons<Box<T>>,
-    spent: HeapProd<Box<T>>,
-    current: Option<Box<T>>,
+    full: HeapCons<Box<Parcel<T>>>,
+    spent: HeapProd<Box<Parcel<T>>>,
+    current: Option<Box<Parcel<T>>>,
     shared: Arc<Shared>,
 }
 
@@ -100,7 +118,7 @@ impl<T> Input<T> {
             // The sender's last batch may have come just before it closed.
             self.current = self.full.try_pop();
         }
-        self.current.as_deref_mut().ok_or(Work::Done)
+        self.current.as_mut().map(|parcel| &mut parcel.batch).ok_or(Work::Done)
     }
 
     pub fn release(&mut self) {
@@ -112,10 +130,10 @@ impl<T> Input<T> {
     /// Releases the batch and passes its contents on without a copy. An `output` that has closed
     /// gets nothing; one that has not must have shown a free batch.
     pub fn forward(&mut self, output: Option<&mut Output<T>>) {
-        if let (Some(batch), Some(output)) = (&mut self.current, output)
+        if let (Some(parcel), Some(output)) = (&mut self.current, output)
             && let Ok(free) = output.batch()
         {
-            std::mem::swap(batch.as_mut(), free);
+            std::mem::swap(&mut parcel.batch, free);
             output.send();
         }
         self.release();

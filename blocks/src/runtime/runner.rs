@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex, OnceLock, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -16,11 +16,14 @@ use super::{Block, Monitor, Work, wake};
 
 /// How often an idle thread looks for a request to stop.
 const POLL: Duration = Duration::from_millis(100);
+/// A thread waits this long for a block before it sleeps, as the block would stand still while the
+/// thread wakes. It is about the time that a batch takes to read.
+const SPIN: Duration = Duration::from_micros(150);
 
 /// Blocks in pipeline order, and the threads that they share.
 ///
-/// Each thread gives a turn to one block after another, and passes over any that another thread
-/// has. So it tends to take the batch that it read to the end, and no share of the work is fixed.
+/// Each thread gives a turn to one block after another, and waits for any that another thread has.
+/// So it takes the batch that it read to the end, while that is in its own core's cache.
 pub(crate) struct Crew {
     pub blocks: Vec<Box<dyn Block>>,
     pub threads: usize,
@@ -66,7 +69,7 @@ pub(crate) fn run(crews: Vec<Crew>, monitor: &Monitor) -> anyhow::Result<()> {
     run.failure.into_inner().map_or(Ok(()), Err)
 }
 
-/// A block until it is done, and the place of its gauge. No thread ever waits for the lock.
+/// A block until it is done, and the place of its gauge. Only the threads of one crew contend for it.
 struct Post {
     block: Mutex<Option<Box<dyn Block>>>,
     place: usize,
@@ -75,6 +78,17 @@ struct Post {
 impl Post {
     fn new((block, place): (Box<dyn Block>, usize)) -> Self {
         Self { block: Mutex::new(Some(block)), place }
+    }
+
+    fn wait(&self) -> MutexGuard<'_, Option<Box<dyn Block>>> {
+        let started = Instant::now();
+        while started.elapsed() < SPIN {
+            if let Ok(held) = self.block.try_lock() {
+                return held;
+            }
+            thread::yield_now();
+        }
+        self.block.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -135,7 +149,7 @@ impl<'a> Run<'a> {
         wake::register_thread(index);
         let threads = self.threads.wait();
         let wake_others = |work: Work| {
-            // A mate may have passed over this block, which may have more to do.
+            // There may be more where that came from.
             let mates = mates.clone().filter(|&mate| mate != index && work != Work::Idle);
             let due = wake::take_due().chain(mates);
             due.filter_map(|due| threads.get(due)).for_each(Thread::unpark)
@@ -157,14 +171,11 @@ impl<'a> Run<'a> {
     fn round(&self, posts: &[Post], clock: &mut Instant, after_each: impl Fn(Work)) -> Work {
         let (mut has_worked, mut is_done) = (false, true);
         for post in posts {
-            let mut held = match post.block.try_lock() {
-                Ok(held) => held,
-                Err(TryLockError::Poisoned(held)) => held.into_inner(),
-                Err(TryLockError::WouldBlock) => {
-                    is_done = false;
-                    continue;
-                }
-            };
+            let mut held = post.block.try_lock().unwrap_or_else(|_| {
+                let held = post.wait();
+                *clock = Instant::now();
+                held
+            });
             let Some(block) = held.as_mut() else { continue };
             let work = self.step(block.as_mut(), &self.monitor.gauges()[post.place], clock);
             if work == Work::Done {

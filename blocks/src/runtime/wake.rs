@@ -17,6 +17,10 @@ pub(super) fn register_thread(index: usize) {
     THIS_THREAD.set(1 << index);
 }
 
+pub(super) fn this_thread() -> u32 {
+    THIS_THREAD.get()
+}
+
 /// The other threads that this one has given something to do since the last call.
 pub(super) fn take_due() -> impl Iterator<Item = usize> {
     let mut due = DUE.take() & !THIS_THREAD.get();

@@ -82,8 +82,11 @@ impl Shaper {
                     .iter_mut()
                     .zip(&self.errors)
                     .for_each(|(wave, error)| *wave += error * trust);
-                others.extend_from_slice(&self.others);
-            } else if self.errors.is_empty() && self.others.len().is_multiple_of(wanted.len()) {
+            }
+            // A data array that is larger than the one that listens has heard none of them.
+            if [0, wanted.len()].contains(&self.errors.len())
+                && self.others.len().is_multiple_of(wanted.len())
+            {
                 others.extend_from_slice(&self.others);
             }
             others

@@ -1,6 +1,6 @@
 //! One block after another: survey the band, measure what is followed, and try a challenger.
 
-use beamtrack_tracking::separation::{Place, inner, likeness, power};
+use beamtrack_tracking::separation::{Place, likeness, power};
 use num_complex::Complex64;
 
 use super::gauge::{Bench, Block, Gauge};
@@ -21,6 +21,14 @@ const TRIAL_LENGTHS: u32 = 12;
 const REFUSAL_LENGTHS: u64 = 16;
 /// Up to this share of a signal's power may lie beyond the bins in which the survey sees it.
 const SKIRT_SHARE: f64 = 0.02;
+
+/// Whose gauge measures.
+#[derive(Clone, Copy)]
+enum Measurer {
+    Seat(usize),
+    Trial,
+    Lookout,
+}
 
 pub(super) struct Listener {
     survey: Survey,
@@ -133,11 +141,11 @@ impl Listener {
         true
     }
 
-    /// Has `gauge` measure `entry`. The rest of the band has the constant at 0 Hz in it, if the
+    /// Has a gauge measure `entry`. The rest of the band has the constant at 0 Hz in it, if the
     /// user has pointed there.
     fn measure(
-        &self,
-        gauge: &mut Gauge,
+        &mut self,
+        measurer: Measurer,
         entry: &Entry,
         spectra: &mut Spectra,
         bench: &mut Bench,
@@ -146,7 +154,13 @@ impl Listener {
         if has_constant {
             spectra.add_constant(1.0);
         }
-        let Self { survey, catalogue, usable, leak, choice, .. } = self;
+        let gauge = match measurer {
+            Measurer::Seat(seat) => &mut self.gauges[seat],
+            Measurer::Trial => &mut self.trial.0,
+            Measurer::Lookout => &mut self.lookout,
+        };
+        let (survey, catalogue, choice) = (&self.survey, &self.catalogue, &self.choice);
+        let (usable, leak) = (&self.usable, &self.leak);
         let wanted =
             if choice.has_bandwidth || !choice.is_wanted(entry) { &choice.wanted } else { usable };
         let is_heard =
@@ -165,8 +179,8 @@ impl Listener {
         out: &mut Sightings,
     ) {
         let Some(entry) = self.seated(seat).cloned() else { return };
-        let mut gauge = std::mem::replace(&mut self.gauges[seat], Gauge::new(0, false));
-        let is_heard = self.measure(&mut gauge, &entry, spectra, bench);
+        let is_heard = self.measure(Measurer::Seat(seat), &entry, spectra, bench);
+        let gauge = &self.gauges[seat];
         let sender = match (&mut self.identity, is_heard) {
             (Some(identity), true) => {
                 identity.judge(bench, sample_power(bench, spectra), gauge.read_blocks == 1)
@@ -179,7 +193,6 @@ impl Listener {
             (None, false) => Sender::Background,
         };
         let (is_silent, is_pending) = (gauge.is_silent(), gauge.is_pending());
-        self.gauges[seat] = gauge;
         if sender != Sender::Background {
             return self.report(seat, sender == Sender::Another, spectra, bench, out);
         }
@@ -201,13 +214,11 @@ impl Listener {
         else {
             return false;
         };
-        let (mut gauge, id) = std::mem::replace(&mut self.trial, (Gauge::new(0, false), entry.id));
-        if id != entry.id {
-            gauge.restart();
+        if std::mem::replace(&mut self.trial.1, entry.id) != entry.id {
+            self.trial.0.restart();
         }
-        let is_heard = self.measure(&mut gauge, &entry, spectra, bench);
-        let has_failed = gauge.blocks >= (TRIAL_LENGTHS * entry.quickest).min(500);
-        self.trial.0 = gauge;
+        let is_heard = self.measure(Measurer::Trial, &entry, spectra, bench);
+        let has_failed = self.trial.0.blocks >= (TRIAL_LENGTHS * entry.quickest).min(500);
         let hides = self.seated(challenge.seat).is_some_and(|held| {
             !common(&widened(&held.patch.reach, 4), &entry.patch.band).is_empty()
         });
@@ -258,9 +269,7 @@ impl Listener {
             noise,
             ..Patch::default()
         };
-        let mut gauge = std::mem::replace(&mut self.lookout, Gauge::new(0, false));
-        let is_heard = self.measure(&mut gauge, &Entry::rest(patch.clone()), spectra, bench);
-        self.lookout = gauge;
+        let is_heard = self.measure(Measurer::Lookout, &Entry::rest(patch.clone()), spectra, bench);
         let strong =
             self.catalogue.recent_but(0).filter(|it| it.is_followed && self.choice.is_wanted(it));
         let skirts = SKIRT_SHARE * strong.map(|it| it.patch.power).sum::<f64>();
@@ -308,17 +317,19 @@ impl Listener {
         let Some(id) = self.choice.seats[seat].as_ref().map(|seat| seat.id) else { return };
         let Some(entry) = self.catalogue.get_mut(id) else { return };
         if entry.is_rest {
-            let noise = (subspace.variances[0] / power(subspace.first())) as f32;
+            let first_power = power(subspace.first());
+            let noise = (subspace.variances[0] / first_power) as f32;
             entry.patch.signature = Signature::of_values(
-                subspace.first().iter().map(|it| narrow(it / power(subspace.first()).sqrt())),
+                subspace.first().iter().map(|it| narrow(it / first_power.sqrt())),
                 noise,
             );
             (entry.patch.power, entry.patch.noise) =
                 (level * spectra.len() as f64 / chains as f64, subspace.noise);
             (entry.seen_at, entry.quickest) = (now, self.gauges[seat].read_blocks);
         }
-        entry.was_out_of_phase |= subspace.first().iter().sum::<Complex64>().norm_sqr()
-            < 0.98 * subspace.first().iter().map(|value| value.norm()).sum::<f64>().powi(2);
+        let sizes = || subspace.first().iter().map(|value| value.norm()).sum::<f64>();
+        entry.was_out_of_phase = entry.was_out_of_phase
+            || subspace.first().iter().sum::<Complex64>().norm_sqr() < 0.98 * sizes().powi(2);
         let (patch, is_rest) = (entry.patch.clone(), entry.is_rest);
         self.gauges[seat].accept(subspace.first());
         let begins = self.choice.hear(seat, is_another, &mut self.catalogue);
@@ -388,7 +399,7 @@ fn frequency_moments(bench: &Bench, spectra: &Spectra, centre: f64) -> Vec<Compl
     let bins = || bench.runs.iter().flat_map(Clone::clone);
     let part_along = |column: &[Complex64]| {
         let (mut part, scale) =
-            (vec![num_complex::Complex32::ZERO; bins().count()], inner(column, column).re.recip());
+            (vec![num_complex::Complex32::ZERO; bins().count()], power(column).recip());
         let mut rest = &mut part[..];
         for run in &bench.runs {
             let weights = column.iter().map(|value| narrow(value.conj() * scale));

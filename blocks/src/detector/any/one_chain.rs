@@ -78,7 +78,8 @@ impl PowerFloor {
     /// Gives the root of the energy above the floor, and the noise variance to go with it.
     fn observe(&mut self, power: &[f32], independent_share: f64) -> (f64, f64) {
         let energy: f64 = power.iter().map(|&power| f64::from(power)).sum();
-        let spread = (filled_bins(power, 1.0) * independent_share).sqrt().recip();
+        let filled = filled_bins([power].into_iter(), 1.0).min(power.len() as f64);
+        let spread = (filled * independent_share).sqrt().recip();
         if self.slots == 0 || energy < self.energy * (1.0 - 5.0 * self.spread.min(0.15)) {
             self.count = 0.0;
         }

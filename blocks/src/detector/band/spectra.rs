@@ -111,10 +111,7 @@ impl Spectra {
         let (chains, share) = self.of_kind(is_windowed);
         covariance.clear();
         runs.iter().for_each(|run| covariance.add(|chain| &chains[chain], run.clone()));
-        let filled = |run: &Bins| moments(&power[run.clone()]);
-        let [sum, squares] =
-            runs.iter().map(filled).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
-        let filled = (1.0 + 1.0 / chains.len() as f64) * sum * sum / squares;
+        let filled = filled_bins(runs.iter().map(|run| &power[run.clone()]), chains.len() as f64);
         let filled = filled.max(LEAST_FILLED_BINS).min(covariance.terms);
         covariance.count_as(share, (filled * share * duty).max(filled.min(2.0)));
     }
@@ -142,21 +139,24 @@ fn apply_window(out: &mut [Complex32], plain: &[Complex32]) {
 /// The sum of the values, and that of their squares.
 pub(super) fn moments(values: &[f32]) -> [f64; 2] {
     let (groups, tail) = values.as_chunks::<8>();
-    let mut sums = [[0.0_f32; 8]; 2];
+    // The square of a faint recording's power is too small for fewer bits.
+    let mut sums = [[0.0_f64; 8]; 2];
     let mut last = [0.0; 8];
     last[..tail.len()].copy_from_slice(tail);
     for group in groups.iter().chain([&last]) {
-        for (lane, value) in group.iter().enumerate() {
+        for (lane, value) in group.map(f64::from).into_iter().enumerate() {
             sums[0][lane] += value;
             sums[1][lane] += value * value;
         }
     }
-    sums.map(|lanes| lanes.iter().map(|&lane| f64::from(lane)).sum())
+    sums.map(|lanes| lanes.iter().sum())
 }
 
 /// The number of equal bins that would vary as these do, each a sum of `terms` squares.
-pub(in crate::detector) fn filled_bins(power: &[f32], terms: f64) -> f64 {
-    let sum: f64 = power.iter().map(|&power| f64::from(power)).sum();
-    let squares: f64 = power.iter().map(|&power| f64::from(power).powi(2)).sum();
-    ((1.0 + 1.0 / terms) * sum * sum / squares).min(power.len() as f64)
+pub(in crate::detector) fn filled_bins<'a>(
+    powers: impl Iterator<Item = &'a [f32]>,
+    terms: f64,
+) -> f64 {
+    let [sum, squares] = powers.map(moments).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+    (1.0 + 1.0 / terms) * sum * sum / squares
 }

@@ -3,6 +3,7 @@
 //! A strong signal shows in the first, and does not wait for a weak one, which shows in the last.
 
 use num_complex::Complex32;
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
 use super::patch::PAIRS;
 use super::segments::Segments;
@@ -46,7 +47,7 @@ impl Sums {
             (self.constant, self.energies) = (0.0, [0.0; 2]);
         } else {
             kernels::add(&mut self.power, &other.power);
-            kernels::add_scaled(&mut self.cross, &other.cross, Complex32::ONE);
+            kernels::add(cast_slice_mut(&mut self.cross), cast_slice(&other.cross));
             kernels::add(&mut self.variance, &other.variance);
         }
         self.blocks += other.blocks;
@@ -194,11 +195,7 @@ impl Survey {
         for (cross, (first, second)) in
             sums.cross.chunks_mut(len).zip(live.clone().zip(live.skip(1)))
         {
-            kernels::mix_scaled(
-                cross,
-                [second.0, first.0],
-                (first.1.sqrt() * second.1.sqrt()).recip(),
-            );
+            kernels::mix(cross, [second.0, first.0], (first.1.sqrt() * second.1.sqrt()).recip());
             pairs += 1;
         }
         let share = Spectra::WINDOWED_SHARE * self.duty * (1.0 + 1.0 / chains.max(1) as f64);

@@ -105,7 +105,7 @@ impl MatchedFilter {
         self.powers.clear();
         self.powers.resize(self.reciprocal_energies.len(), 0.0);
         for (spectrum, energy) in self.spectra.iter().filter(|(_, energy)| *energy > 0.0) {
-            kernels::mix(&mut self.product, spectrum, pilot_spectrum);
+            kernels::mix(&mut self.product, [spectrum, pilot_spectrum], 1.0);
             self.inverse.process_with_scratch(&mut self.product, &mut self.scratch);
             kernels::add_power(&mut self.powers, &self.product, energy.recip());
         }

@@ -51,17 +51,22 @@ impl Floor {
             .zip(wrapped)
             .for_each(|(mean, power)| *mean += (power / self.chains - *mean) / self.slots);
 
-        for bin in 0..len {
-            let side = |first: usize| {
-                self.mean_power[first..][..NEIGHBOURS.len()].iter().sum::<f32>()
-                    / NEIGHBOURS.len() as f32
-            };
-            let (below, above) = (side(bin + 1), side(bin + margin + NEIGHBOURS.start));
+        let side = |bins: &[f32]| bins.iter().sum::<f32>() / NEIGHBOURS.len() as f32;
+        let sides = |first: usize| self.mean_power[first..].windows(NEIGHBOURS.len()).map(side);
+        let both_sides = sides(1).zip(sides(margin + NEIGHBOURS.start));
+        for (ceiling, (below, above)) in self.ceilings.iter_mut().zip(both_sides) {
             // One side may hold another tone, and a band at a filter's edge may be half empty.
-            let beside = below.max(above).min(2.0 * below.min(above));
-            let nearest_bands = [len - self.band_len / 2, self.band_len / 2]
-                .map(|step| self.band((bin + step) % len).1);
-            self.ceilings[bin] = beside.max(nearest_bands[0]).max(nearest_bands[1]);
+            *ceiling = below.max(above).min(2.0 * below.min(above));
+        }
+        // Each band's own ceiling holds for the bins half a band to either side of it.
+        for (band, (_, most)) in self.bands.iter().enumerate() {
+            let start = band * self.band_len;
+            let end = if band + 1 == self.bands.len() { len } else { start + self.band_len };
+            for shift in [self.band_len / 2, len - self.band_len / 2] {
+                let (wrapped, straight) = self.ceilings.split_at_mut((start + shift) % len);
+                let bins = straight.iter_mut().chain(wrapped).take(end - start);
+                bins.for_each(|ceiling| *ceiling = ceiling.max(*most));
+            }
         }
     }
 
