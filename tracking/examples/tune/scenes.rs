@@ -19,6 +19,9 @@ const RACES: [(usize, f64, [f64; 2]); 6] = [
 ];
 /// A bearing's log-likelihood, in nats, is worth this share of capacity.
 const HONESTY: f64 = 0.1;
+/// On any path, so many bearings are to lie within two deviations. Each one short costs as much as
+/// a pilot's capacity.
+const LEAST_COVERAGE: f64 = 0.945;
 
 /// For each scene of this seed: the share of capacity that is lost, or what the bearings cost.
 pub fn costs(model: &'static Model, seed: u64) -> Vec<f64> {
@@ -44,14 +47,16 @@ pub fn costs(model: &'static Model, seed: u64) -> Vec<f64> {
         let (_, route) = FAMILIAR[(5 * seed as usize + turn) % FAMILIAR.len()];
         let chains = [1, 2, 16, 1][seed as usize % 4];
         let trial = trial(rig(16, chains), route(seed), 10.0, Gain::Unknown, seed);
-        let mut surprise = 0.0;
+        let (mut surprise, mut outliers) = (0.0, 0.0);
         trial.run(tracker(&trial).as_mut(), PILOTS, |pilot| {
             surprise += pilot.estimate.bearing().map_or(0.0, |bearing| {
                 let deviations = (bearing.sine - pilot.truth.sine()) / bearing.std_sine;
+                outliers += f64::from(deviations.abs() > 2.0);
                 bearing.std_sine.ln() + (deviations * deviations / 2.0).min(12.0)
             });
         });
         costs.push(HONESTY * surprise / PILOTS as f64);
+        costs.push((LEAST_COVERAGE - 1.0 + outliers / PILOTS as f64).max(0.0));
     }
     costs
 }

@@ -2,7 +2,7 @@
 //!
 //! A step is the usual time from one usable pilot to the next, and every chance is for one step.
 //! Lengths are in beamwidths, so that one model serves every array. The figures in [`MODEL`] come
-//! from `examples/tune.rs`.
+//! from `examples/tune`.
 
 use crate::quadratic::scaled;
 
@@ -86,8 +86,8 @@ pub struct Model {
 }
 
 const STEADY: Mode = Mode {
-    kick_beamwidths: 0.0027,
-    kick_speeds: 0.06,
+    kick_beamwidths: 0.0035,
+    kick_speeds: 0.075,
     shake_beamwidths: 0.0,
     jitter_beamwidths: 0.0,
     fading: 0.0025,
@@ -100,16 +100,16 @@ const STEADY: Mode = Mode {
 pub const MODEL: Model = Model {
     modes: [
         // Calm: at rest, or all but.
-        Mode { kick_beamwidths: 2e-5, kick_speeds: 0.03, fading: 0.001, ..STEADY },
+        Mode { kick_beamwidths: 2e-5, kick_speeds: 0.045, fading: 0.001, ..STEADY },
         // Smooth: its speed changes by degrees.
-        Mode { onset: 0.001, ending: 0.005, calms_to: CALM, ..STEADY },
+        Mode { onset: 0.0015, ending: 0.005, calms_to: CALM, ..STEADY },
         // Erratic: it manoeuvres.
-        Mode { kick_beamwidths: 0.012, kick_speeds: 0.07, onset: 8e-4, ending: 0.06, ..STEADY },
+        Mode { kick_beamwidths: 0.008, kick_speeds: 0.07, onset: 8e-4, ending: 0.02, ..STEADY },
         // Turning: it stops, starts or turns back, at about its usual speed.
         Mode {
             kick_beamwidths: 0.22,
             kick_speeds: 0.9,
-            onset: 6e-4,
+            onset: 9e-4,
             ending: 0.8,
             calms_to: ERRATIC,
             ..STEADY
@@ -117,17 +117,17 @@ pub const MODEL: Model = Model {
         // Leaping: it is suddenly far faster, as when the array is knocked.
         Mode { kick_beamwidths: 1.4, onset: 2.5e-4, ending: 0.95, calms_to: ERRATIC, ..STEADY },
         // Shaking, and rattling: its direction takes a random walk.
-        Mode { shake_beamwidths: 0.045, onset: 1e-4, ending: 0.003, ..STEADY },
+        Mode { shake_beamwidths: 0.045, onset: 2e-4, ending: 0.003, ..STEADY },
         Mode { shake_beamwidths: 0.19, onset: 7e-5, ending: 0.005, ..STEADY },
         // Jittering about a smooth path, as on a mast in the wind.
-        Mode { jitter_beamwidths: 0.03, onset: 2.5e-4, ending: 0.001, ..STEADY },
+        Mode { jitter_beamwidths: 0.036, onset: 2.5e-4, ending: 0.001, ..STEADY },
         // Fading by 0.7 dB a step, and flickering by several.
         Mode { kick_beamwidths: 0.004, fading: 0.085, onset: 1.5e-4, ending: 0.007, ..STEADY },
         Mode { fading: 0.4, onset: 1e-4, ending: 0.06, ..STEADY },
     ],
     turns_per_crossing: 3.0,
-    relapse: 0.03,
-    habit_steps: 200.0,
+    relapse: 0.11,
+    habit_steps: 160.0,
     blockage: 0.001,
     comeback: 0.45,
     departure: 0.17,
@@ -144,7 +144,7 @@ pub const MODEL: Model = Model {
     straddle_steps: 1.0,
     widest_straddle_beamwidths: 0.4,
     probe_greed: 1.1,
-    sweep_appetite: 1.5,
+    sweep_appetite: 2.5,
 };
 
 impl Model {

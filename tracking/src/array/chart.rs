@@ -110,6 +110,7 @@ impl Chart {
 
     /// The unit vector at `point`, or at the rim if it is beyond. `side` is 1 or −1, and chooses
     /// between the two of a flat chart.
+    #[inline]
     pub fn vector(&self, point: Point, side: f64) -> Vector {
         let normal = match *self {
             Self::Sine(circle) => circle.ahead,
@@ -120,6 +121,7 @@ impl Chart {
         along(self.wave(self.within_rim(point)).0, side * height, normal)
     }
 
+    #[inline]
     pub fn within_rim(&self, point: Point) -> Point {
         let square = dot(point, point);
         let rim = match self {

@@ -399,7 +399,7 @@ impl<'a> Problem<'a> {
             let mut values = (&fit.residual * combination).data.as_vec().clone();
             let turns = response.iter().zip(self.array.wave_at(point));
             for (value, (own, heard)) in values.iter_mut().zip(turns) {
-                *value *= own * heard.conj() / (own.norm() * heard.norm()).max(1e-9);
+                *value *= own * heard.conj() / (own.norm_sqr() * heard.norm_sqr()).sqrt().max(1e-9);
             }
             if !self.whitening.is_identity() {
                 // What whitening left must not pull the direction again.

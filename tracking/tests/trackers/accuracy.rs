@@ -32,6 +32,20 @@ fn on_unseen_paths_90_to_99_percent_of_errors_are_within_two_deviations() {
     assert_follows_honestly(&UNSEEN);
 }
 
+/// The least shares are those of release 0.1.0, on the same seeds.
+#[test]
+fn an_ideal_digital_line_is_covered_on_its_worst_path_as_well_as_it_was_when_released() {
+    for (elements, least) in [(16, 0.939), (4, 0.902)] {
+        for (name, motion) in FAMILIAR {
+            let rig = rig(elements, elements);
+            let tally = Tally::of(10_000..10_020, |seed| {
+                trial(rig, motion(seed), 10.0, Gain::Unknown, seed)
+            });
+            assert!(tally.coverage() >= least, "M = {elements}, {name}: {}", tally.coverage());
+        }
+    }
+}
+
 #[test]
 fn it_passes_through_endfire_without_sticking_or_changing_sides() {
     for (elements, chains) in [(16, 1), (16, 16), (8, 2), (4, 4)] {
