@@ -32,7 +32,6 @@ mod observation;
 mod paper;
 mod quadratic;
 mod rig;
-mod scan;
 #[doc(hidden)]
 pub mod separation;
 mod tracker;

@@ -169,6 +169,9 @@ impl<const S: usize> Adaptive<S> {
             }
         } else {
             self.belief.hear_silence(setting, room);
+            if self.lock.is_lost() {
+                self.probes.hear_silence();
+            }
         }
         Twins::drop_from(&mut self.belief, array, self.misfit.share());
 
@@ -197,7 +200,11 @@ impl<const S: usize> Adaptive<S> {
                 }
                 !self.probes.suspects_side_lobe()
             }
-            _ => true,
+            Some(_) => {
+                self.probes.forget_sweep();
+                true
+            }
+            None => true,
         };
         if !was_held && self.belief.absence > 0.9 {
             self.probes.forget_sweep();
@@ -291,7 +298,9 @@ impl<const S: usize> Tracker for Adaptive<S> {
             passage: self.passage(lead_pilots.into()),
             knows_phase: self.path_gain.is_some(),
             is_locked: self.lock.is_held,
+            is_lost: self.lock.is_lost(),
             is_misfit_open: self.misfit.is_open(),
+            level: &self.level,
         };
         self.array.beam_at(self.probes.next(&outlook, self.turn.was_wasted()))
     }

@@ -6,6 +6,7 @@
 
 use super::belief::Belief;
 use super::hypothesis::{Hypothesis, Passage};
+use super::level::Level;
 use super::model::{Model, SMOOTH};
 use super::report::BEAM_BEAMWIDTHS;
 use crate::Array;
@@ -15,6 +16,11 @@ use crate::quadratic::{Point, Quadratic, along, minus, scaled};
 const AUDIT_SHARES: [f64; 2] = [1.0 / 12.0, 1.0 / 64.0];
 /// The same while the beam may be on a side lobe.
 const SUSPICIOUS_SHARE: f64 = 0.75;
+/// The same while a lost source is not heard. Its old place, and something faint that is hard to
+/// refute, would otherwise keep half of the probes.
+const SEARCH_SHARE: f64 = 0.8;
+/// But after slots in which it was known not to send, its own place gets this many first.
+const PROBES_AFTER_SILENCE: f64 = 2.0;
 /// A probe is spared for that only while the next direction is known to this, in beamwidths.
 const SPARE_BEAMWIDTHS: f64 = 0.12;
 /// The rival places that share the probes.
@@ -52,7 +58,9 @@ pub(super) struct Outlook<'a, const S: usize> {
     pub passage: Passage,
     pub knows_phase: bool,
     pub is_locked: bool,
+    pub is_lost: bool,
     pub is_misfit_open: bool,
+    pub level: &'a Level,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -62,6 +70,8 @@ struct Target {
     chance: f64,
     /// The source's variance about it, in square beamwidths.
     vagueness: f64,
+    /// The source's, by the likeliest hypothesis there.
+    amplitude: f64,
 }
 
 impl Probes {
@@ -111,7 +121,12 @@ impl Probes {
         self.unchecked == 0
     }
 
-    /// The source that was being acquired has come to nothing.
+    /// The source has sent nothing in a slot.
+    pub fn hear_silence(&mut self) {
+        self.credit = 1.0 - (PROBES_AFTER_SILENCE + 0.5) * SEARCH_SHARE;
+    }
+
+    /// The source that was being acquired has come to nothing, or is the usual one.
     pub fn forget_sweep(&mut self) {
         (self.unchecked, self.rounds_for_new_source) = (0, 0);
     }
@@ -138,7 +153,12 @@ impl Probes {
                 && targets[0].vagueness < SPARE_BEAMWIDTHS.powi(2);
             let audit =
                 if can_spare { AUDIT_SHARES[usize::from(!outlook.is_misfit_open)] } else { 0.0 };
-            let audit = if self.suspects_side_lobe() { SUSPICIOUS_SHARE } else { audit };
+            let is_heard = targets[0].chance > 0.5 && outlook.level.is_usual(targets[0].amplitude);
+            let audit = match (outlook.is_lost && !is_heard, self.suspects_side_lobe()) {
+                (true, _) => SEARCH_SHARE,
+                (false, true) => SUSPICIOUS_SHARE,
+                (false, false) => audit,
+            };
             self.credit += (sweep / (sweep + total).max(f64::MIN_POSITIVE)).max(audit);
             self.last =
                 if self.credit >= 1.0 || total == 0.0 {
@@ -230,10 +250,11 @@ impl<const S: usize> Outlook<'_, S> {
                     .map(|other| other.chance * nearness(place.point, other.point))
                     .sum::<f64>()
             };
-            let centre = match places[0].chance {
-                0.5.. => places[0].point,
-                _ => places[crate::likelihood::argmax(places.iter().map(support))].point,
+            let Target { point: centre, amplitude, .. } = match places[0].chance {
+                0.5.. => places[0],
+                _ => places[crate::likelihood::argmax(places.iter().map(support))],
             };
+            target.amplitude = amplitude;
             let (mut offset, mut square) = ([0.0; 2], 0.0);
             for place in places.iter_mut().filter(|place| nearness(place.point, centre) > 0.0) {
                 let (chance, apart) =
@@ -266,6 +287,7 @@ impl<const S: usize> Outlook<'_, S> {
             point: ahead.gaussian.point(),
             chance: if chance.is_finite() { chance } else { 0.0 },
             vagueness,
+            amplitude: cluster.gaussian.amplitude(),
         }
     }
 

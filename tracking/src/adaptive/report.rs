@@ -125,6 +125,10 @@ pub(super) struct Lock {
 }
 
 impl Lock {
+    pub fn is_lost(&self) -> bool {
+        self.was_ever_held && !self.is_held
+    }
+
     /// `is_continuous` says that the answer is where the last one led, and `is_main_lobe` that it
     /// is known to be no side lobe.
     pub fn judge<const S: usize>(

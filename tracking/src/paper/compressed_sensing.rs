@@ -6,8 +6,8 @@ use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::power_scan::Grid;
 use super::{Follower, normalised};
-use crate::scan::Grid;
 use crate::{Bearing, Observation, Steering, Step, TrackerConfig, bounds};
 
 /// Probes with random weights from {±1, ±j}/√M, and takes the best match among 1024 directions.

@@ -2,9 +2,9 @@
 
 use num_complex::Complex64;
 
+use super::power_scan::Grid;
 use super::{Follower, normalised};
 use crate::likelihood::argmax;
-use crate::scan::Grid;
 use crate::{Bearing, Observation, Rig, Steering, Step, TrackerConfig, bounds};
 
 /// Cycles through M orthogonal beams and solves Wᴴh = y, which is ĥ = W·y.

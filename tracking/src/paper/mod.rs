@@ -7,6 +7,7 @@ mod compressed_sensing;
 mod ieee80211ad;
 mod kalman;
 mod least_squares;
+mod power_scan;
 mod recursive;
 mod supervised;
 mod sweep;

@@ -5,10 +5,10 @@ use std::f64::consts::PI;
 use num_complex::Complex64;
 
 use super::Follower;
+use super::power_scan::{Candidate, PowerScan};
 use super::sweep::CoherentSweep;
 use crate::fit::explained_share;
 use crate::likelihood::{Match, Matcher};
-use crate::scan::{Candidate, PowerScan};
 use crate::turn::Turn;
 use crate::{
     Array, Bearing, Estimate, Miss, Observation, Steering, Supervision, Tracker, TrackerConfig,

@@ -3,8 +3,8 @@
 use num_complex::Complex64;
 
 use super::codebook_index;
+use super::power_scan::Candidate;
 use crate::likelihood::{LANES, Matcher, argmax};
-use crate::scan::Candidate;
 use crate::{Observation, Rig, Steering};
 
 /// One pilot on each sweep beam; x̂₀ maximises |a(x)ᴴ·W·y| over 2M points. Repeats are averaged.

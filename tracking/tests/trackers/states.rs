@@ -26,6 +26,33 @@ fn a_blockage_is_reported_within_20_pilots_and_over_within_four_sweeps() {
     }
 }
 
+#[test]
+fn a_faint_false_lead_does_not_hold_up_the_search() {
+    for seed in 0..1000 {
+        let recovery = Recovery::measure(rig(16, 1), Gain::Unknown, 30 + seed % 50, seed);
+        // A sweep of 16 that gets four probes in five, and three pilots to lock.
+        assert!(recovery.locked_after.is_some_and(|pilots| pilots <= 23), "{seed}: {recovery:?}");
+    }
+}
+
+#[test]
+fn a_source_that_comes_back_far_fainter_is_found_and_kept() {
+    for seed in 0..50 {
+        let motion = motions::scene(|n| match n as u64 {
+            ..150 => (20.0, None),
+            150..200 => (20.0, Some(-100.0)),
+            _ => (seed as f64 - 50.0, Some(-3.0)),
+        });
+        let (rig, mut right) = (rig(16, 1), 0);
+        let trial = trial(rig, motion, 20.0, Gain::Unknown, seed);
+        trial.run(adaptive(&trial).as_mut(), 600, |pilot| {
+            let is_right = pilot.estimate.bearing().is_some() && !is_blunder(&rig, pilot);
+            right += u32::from(pilot.number >= 400 && is_right);
+        });
+        assert!(right >= 190, "seed {seed}: {right}");
+    }
+}
+
 /// On few elements a jump can send the filter through several aliases, so those get more runs.
 #[test]
 fn a_jump_never_leaves_a_wrong_lock_standing() {

@@ -15,7 +15,7 @@ thread_local! {
 }
 
 /// a(x)ᴴv on a grid of directions that spans one alias distance, by FFT.
-pub(crate) struct Grid {
+pub(super) struct Grid {
     sine_step: f64,
     fft: Arc<dyn Fft<f64>>,
     values: Vec<Complex64>,
@@ -75,7 +75,7 @@ impl Grid {
 
 /// The likeliest source after a sweep.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Candidate {
+pub(super) struct Candidate {
     pub sine: f64,
     /// |β|.
     pub amplitude: f64,
@@ -99,7 +99,7 @@ struct Cell {
 /// A sweep that needs no phase: it sums the power heard from each direction.
 ///
 /// It takes whichever probes really came, so late, repeated and missed ones do no harm.
-pub(crate) struct PowerScan {
+pub(super) struct PowerScan {
     rig: Rig,
     grid: Grid,
     cells: Vec<Cell>,
