@@ -55,13 +55,11 @@ pub fn mix(out: &mut [Complex32], [a, b]: [&[Complex32]; 2], scale: f32) {
     Arch::new().dispatch(Mix { factors: [&a[..out.len()], &b[..out.len()]], out, scale });
 }
 
-/// sum += factor·x, sample by sample.
+/// sum += factor·x, sample by sample, as far as both go.
 pub fn add_scaled(sum: &mut [Complex32], samples: &[Complex32], factor: Complex32) {
-    Arch::new().dispatch(Combine {
-        out: sum,
-        terms: [(factor, samples)].into_iter(),
-        is_first: false,
-    });
+    let len = sum.len().min(samples.len());
+    let terms = [(factor, &samples[..len])].into_iter();
+    Arch::new().dispatch(Combine { out: &mut sum[..len], terms, is_first: false });
 }
 
 /// sum += x, value by value.
