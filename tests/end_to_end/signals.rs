@@ -55,6 +55,21 @@ fn the_summary_gives_each_signal_s_frequency_width_and_level() {
 }
 
 #[test]
+fn a_faint_source_that_moves_is_reported_where_it_is_and_not_where_it_was() {
+    const LEN: usize = 600 * BLOCK;
+    // A reading takes about 15 blocks, in which it moves by a quarter of a beamwidth.
+    let angle_deg = |n: u64| -50.0 + 100.0 * n as f64 / LEN as f64;
+    let (wave, amplitude) = (band(1, LEN, 0.0, 1.0), amplitude(-20.0));
+    let run = Capture::new(8, LEN).with(angle_deg, |n| amplitude * wave[n]).replay("");
+    let error = |row: &Row| Some((row.angle_deg? - angle_deg(row.sample), row.get("std_deg")?));
+    let errors: Vec<_> = run.rows().iter().filter_map(error).collect();
+    let lag_deg = -errors.iter().map(|(error, _)| error).sum::<f64>() / errors.len() as f64;
+    let beyond = errors.iter().filter(|(error, std)| error.abs() > 3.0 * std).count();
+    assert!(errors.len() > 450 && lag_deg.abs() < 0.6, "{} rows lag {lag_deg}°", errors.len());
+    assert!(20 * beyond < errors.len(), "{beyond} of {}", errors.len());
+}
+
+#[test]
 fn a_channel_is_followed_beside_one_that_is_30_db_stronger() {
     let (wanted, neighbour) = (fm(1, LEN, 0.125, 0.005), fm(2, LEN, 0.1355, 0.005));
     for elements in [2, 4] {

@@ -14,12 +14,15 @@ pub struct Observation<'a> {
     pub noise_variance: f64,
     /// The beam that was really in force, which need not be the last one asked for.
     pub probe: &'a Steering,
+    /// The slots since the time that it shows. A faint signal is summed over many slots, and the
+    /// sum shows where its source was in the middle of them.
+    pub age_slots: f64,
 }
 
 impl<'a> Observation<'a> {
     /// Gathers the parts of an observation.
     pub fn new(values: &'a [Complex64], noise_variance: f64, probe: &'a Steering) -> Self {
-        Self { values, noise_variance, probe }
+        Self { values, noise_variance, probe, age_slots: 0.0 }
     }
 
     /// The power of all the chains' values together, ‖y‖².

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use beamtrack_tracking::separation::power;
-use beamtrack_tracking::{
-    Array, Bearing, Direction, Fix, Miss, Observation, Rig, Steering, Tracker,
-};
+use beamtrack_tracking::{Array, Direction, Miss, Observation, Rig, Steering, Tracker};
 use num_complex::Complex64;
 
 use super::nulls::Shaper;
@@ -46,10 +44,9 @@ pub(super) struct Beam {
     pub frequency: Option<f64>,
     /// It falls only slowly, as the tracker's memory of a mixture does.
     pub spread_beamwidths: f64,
-    /// Whether its last slot was of no use, and where the one before that left it.
+    /// Whether its last slot was of no use.
     is_waiting: bool,
     gathered_slots: u32,
-    last_heard: Option<(Bearing, Option<Fix>)>,
     /// Only where there are nulls.
     pub shaper: Option<Box<Shaper>>,
 }
@@ -68,28 +65,7 @@ impl Beam {
             spread_beamwidths: 0.0,
             is_waiting: false,
             gathered_slots: 0,
-            last_heard: None,
             shaper: has_nulls.then(Box::default),
-        }
-    }
-
-    /// Between two readings that lie far apart, a speed that was guessed from few of them would
-    /// only add to the error. So the last direction stands, while the deviation covers the guess.
-    pub fn hold_while_waiting(&mut self, bearing: &mut Option<Bearing>, fix: &mut Option<Fix>) {
-        let (Some(now), Some((then, then_fix)), true) =
-            (bearing.as_mut(), self.last_heard, self.is_waiting)
-        else {
-            return self.last_heard = bearing.map(|bearing| (bearing, *fix));
-        };
-        match fix.as_mut().zip(then_fix) {
-            Some((fix, then_fix)) => {
-                let reach_deg = 2.0 * fix.azimuth_std_deg.max(fix.elevation_std_deg);
-                if fix.direction.separation_deg(then_fix.direction) < reach_deg {
-                    (fix.direction, now.sine) = (then_fix.direction, then.sine);
-                }
-            }
-            None if (now.sine - then.sine).abs() < 2.0 * now.std_sine => now.sine = then.sine,
-            None => {}
         }
     }
 
@@ -136,7 +112,8 @@ impl Beam {
             ..0.045 => 0.0,
             spread => (6.6 * spread * spread).min(0.04) * power(values),
         };
-        let observation = Observation::new(values, heard.noise_variance + by_spread, &probe);
+        let mut observation = Observation::new(values, heard.noise_variance + by_spread, &probe);
+        observation.age_slots = f64::from(portion.gathered_slots) / 2.0;
         self.tracker.observe(&observation);
         self.spread_beamwidths =
             portion.spread_beamwidths.max(Self::SPREAD_MEMORY * self.spread_beamwidths);

@@ -12,9 +12,9 @@ use super::beam::{Beam, Portion};
 use super::nulls::Nulls;
 use super::paths::Paths;
 use super::sources::{Evidence, Sources};
+use crate::Pilot;
 use crate::fit_watch::{FitMessages, FitWatch, widen};
 use crate::messages::{Command, Plan, Purpose, Report, Row, Slot, State};
-use crate::{Pilot, Waveform};
 
 /// What the trackers work with.
 pub(crate) struct TeamSetup<'a> {
@@ -228,9 +228,6 @@ impl Team {
         let estimate = beam.tracker.estimate();
         (row.bearing, row.fix) =
             (estimate.bearing(), if is_plain { None } else { beam.tracker.fix() });
-        if self.pilot.waveform == Waveform::Any && self.sources.is_some() {
-            self.beams[row.beam].hold_while_waiting(&mut row.bearing, &mut row.fix);
-        }
         if row.bearing.is_some() {
             self.point(row);
         }

@@ -264,7 +264,7 @@ impl<const S: usize> Adaptive<S> {
 
     /// The estimate and its covariance, while it is a lock.
     fn reported(&self) -> Option<(Point, Quadratic)> {
-        let (mut answer, doubt) = self.answer.filter(|_| self.lock.is_held)?;
+        let (mut answer, mut doubt) = self.answer.filter(|_| self.lock.is_held)?;
         if self.slots_since_step > 0.0 {
             let sharpness = self.array.sharpness(answer.gaussian.point());
             answer.predict((self.model, SMOOTH), &self.array, &sharpness, self.passage(0.0));
@@ -272,6 +272,10 @@ impl<const S: usize> Adaptive<S> {
             if !(..1.0).contains(&answer.vagueness(&sharpness)) {
                 return None;
             }
+            // The first few pilots give a speed, but cannot show whether the source keeps it.
+            let [.., fastest] = self.model.first_speeds_beamwidths;
+            let unforeseen = fastest * self.passage(0.0).steps() / self.pace.observations.max(1.0);
+            doubt = doubt + sharpness.inverse() * unforeseen.powi(2);
         }
         let (point, covariance) =
             (answer.gaussian.point(), answer.gaussian.point_covariance() + doubt);
@@ -314,7 +318,9 @@ impl<const S: usize> Tracker for Adaptive<S> {
         }
         self.turn.observe();
         self.pace.count_observation();
-        self.room.with_borrow_mut(|room| self.step(Some(observation), 1.0, room));
+        let age_slots = observation.age_slots.max(0.0).min(self.slots_since_step);
+        self.room.with_borrow_mut(|room| self.step(Some(observation), 1.0 - age_slots, room));
+        self.slots_since_step = age_slots;
     }
 
     fn miss(&mut self, why: Miss, slots: u64) {
