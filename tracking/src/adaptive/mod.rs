@@ -44,6 +44,8 @@ const SUSPECTED_JUMP: f64 = 0.05;
 /// An answer this far from where it was expected has leapt. What the pilot left unexplained there
 /// is then no error of the array's.
 const LEAP_BEAMWIDTHS: f64 = 0.25;
+/// Between pilots, a bearing moves on only at a speed that is more than this many deviations.
+const CLEAR_DEVIATIONS: f64 = 2.0;
 /// No pilot is taken to be cleaner than this share of its power: rounding would pass for evidence.
 const LEAST_NOISE_SHARE: f64 = 1e-8;
 /// Longer silences than this, in slots, are taken in one step.
@@ -267,15 +269,23 @@ impl<const S: usize> Adaptive<S> {
         let (mut answer, mut doubt) = self.answer.filter(|_| self.lock.is_held)?;
         if self.slots_since_step > 0.0 {
             let sharpness = self.array.sharpness(answer.gaussian.point());
-            answer.predict((self.model, SMOOTH), &self.array, &sharpness, self.passage(0.0));
+            let (passage, heard) = (self.passage(0.0), answer.gaussian);
+            answer.predict((self.model, SMOOTH), &self.array, &sharpness, passage);
             // The beam could no longer be trusted to hold the source.
             if !(..1.0).contains(&answer.vagueness(&sharpness)) {
                 return None;
             }
             // The first few pilots give a speed, but cannot show whether the source keeps it.
             let [.., fastest] = self.model.first_speeds_beamwidths;
-            let unforeseen = fastest * self.passage(0.0).steps() / self.pace.observations.max(1.0);
+            let speeds_seen = (self.pace.observations - 1.0).max(1.0);
+            let unforeseen = fastest * passage.steps() / speeds_seen.powi(2);
             doubt = doubt + sharpness.inverse() * unforeseen.powi(2);
+            // A speed that does not stand clear of its own error would only add to the bearing's.
+            let error = heard.speed_covariance().trace_with(&sharpness);
+            if sharpness.of(heard.speed()) < CLEAR_DEVIATIONS.powi(2) * error {
+                doubt = doubt + Quadratic::outer(minus(heard.point(), answer.gaussian.point()));
+                answer.gaussian.move_to(heard.point());
+            }
         }
         let (point, covariance) =
             (answer.gaussian.point(), answer.gaussian.point_covariance() + doubt);
