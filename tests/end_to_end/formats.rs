@@ -45,7 +45,7 @@ fn kraken_frame(index: u32, channels: &[&[Complex64]]) -> Vec<u8> {
     let mut frame = vec![0; 1024];
     let fields = [
         (0, 0x2bf7_b95a),
-        (28, 4),
+        (28, channels.len() as u32),
         (56, 1_000_000),
         (64, channels[0].len() as u32),
         (84, index),
@@ -260,4 +260,27 @@ fn a_short_recording_s_clipping_channel_is_named_once() {
     let said = |name| folder.attempt(&format!("replay quiet.cs8 {name} --rate 1M")).stderr;
     assert_eq!(said("loud.cs8").matches("channel 1 is clipping").count(), 1);
     assert!(!said("full.cs8").contains("clipping"));
+}
+
+#[test]
+fn a_live_kraken_s_whole_frames_are_used_and_its_stall_and_end_are_named() {
+    use std::io::{Read, Write};
+    // Heimdall's usual frame, which is more than the pipeline's queue holds.
+    const FRAME_SAMPLES: usize = 1 << 20;
+    let part = Capture::new(5, 1 << 14).with(|_| 20.0, |n| 3.0 * turns(0.125 * n as f64));
+    let channels: Vec<_> = part.0.iter().map(|it| it.repeat(FRAME_SAMPLES >> 14)).collect();
+    let frame = kraken_frame(0, &channels.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let server = std::thread::spawn(move || {
+        let (mut client, _) = listener.accept().unwrap();
+        assert!(client.read(&mut [0; 64]).unwrap() > 0);
+        client.write_all(&frame).unwrap();
+        std::thread::sleep(std::time::Duration::from_secs(9));
+    });
+    let run = Folder::new().track(&format!("replay kraken://{address} --coherent"));
+    server.join().unwrap();
+    assert_eq!(run.figure("dropped_samples"), 0.0);
+    assert_eq!(run.rows().len(), FRAME_SAMPLES / 1024);
+    run.says(&["no data has come", "closed the connection"]).follows(|_| 20.0, 0.95, 0.2);
 }

@@ -54,4 +54,9 @@ pub(super) trait Source: Send {
 
     /// Moves past part or all of the samples or gap that `peek` announced.
     fn advance(&mut self, samples: u64);
+
+    /// See [`SampleStream::can_wait`](crate::SampleStream::can_wait).
+    fn can_wait(&self) -> bool {
+        false
+    }
 }

@@ -174,6 +174,10 @@ impl SampleStream for Recording {
         self.description.channels
     }
 
+    fn can_wait(&self) -> bool {
+        self.inputs.iter().all(|input| input.source.can_wait())
+    }
+
     fn read(&mut self, buffer: &mut Samples) -> Result<Chunk, StreamError> {
         buffer.set_len(0);
         if buffer.channels() != self.channels() || buffer.capacity() == 0 {

@@ -4,28 +4,36 @@ use std::cell::Cell;
 use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
+use tracing::warn;
+
 use super::frame::{Frame, Next};
 use super::sequence::{Sequence, describe, no_usable_frame};
 use crate::address::resolve;
 use crate::bytes::{discard, read_up_to};
 use crate::error::Named;
 use crate::read::Notices;
-use crate::read::input::Input;
+use crate::read::input::{Ahead, Input, Source};
 use crate::read::link::Link;
 use crate::read::packets::{Feed, Inbox, Packet, PacketSource};
+use crate::samples::Planes;
 use crate::{Error, Hints};
 
 const DEFAULT_PORT: u16 = 5000;
 
-/// How long the server may take, from the connection on.
+/// How long the server may take. The first two count from the connection on.
 #[derive(Clone, Copy)]
 struct Patience {
     first_frame: Duration,
     calibration: Duration,
+    /// Between two data frames, before that is remarked on.
+    silence: Duration,
 }
 
-const PATIENCE: Patience =
-    Patience { first_frame: Duration::from_secs(10), calibration: Duration::from_secs(120) };
+const PATIENCE: Patience = Patience {
+    first_frame: Duration::from_secs(10),
+    calibration: Duration::from_secs(120),
+    silence: Duration::from_secs(5),
+};
 
 pub(in crate::read) fn connect(url: &str, address: &str, hints: &Hints) -> Result<Input, Error> {
     connect_with(PATIENCE, url, address, hints)
@@ -61,12 +69,58 @@ fn connect_with(
                 feed.invalid(too_late(requests.get() - 1, patience))
             }
             other => other,
-        })
+        })?;
+        if feed.reader_alive.strong_count() > 0 {
+            warn!(
+                "{}: the server has closed the connection; see whether Heimdall still runs",
+                feed.name
+            );
+        }
+        Ok(())
     })?;
     let mut description = inbox.header()?;
     description.live = true;
-    let source = PacketSource::new(inbox, &description);
+    let frames = PacketSource::new(inbox, &description);
+    let source = Server { frames, name: url.into(), patience, last_data: Some(Instant::now()) };
     Ok(Input::new(url, description, source))
+}
+
+/// Frames that come only when they are asked for.
+struct Server {
+    frames: PacketSource,
+    name: String,
+    patience: Patience,
+    /// `None` once the silence since then has been remarked on.
+    last_data: Option<Instant>,
+}
+
+impl Source for Server {
+    fn peek(&mut self, deadline: Instant) -> Result<Ahead, Error> {
+        let (ahead, silence) = (self.frames.peek(deadline)?, self.patience.silence);
+        if ahead != Ahead::Idle {
+            self.last_data = Some(Instant::now());
+        } else if self.last_data.take_if(|last| last.elapsed() > silence).is_some() {
+            warn!(
+                "{}: no data has come for {silence:.0?}; Heimdall may be calibrating, or have stalled",
+                self.name
+            );
+        }
+        Ok(ahead)
+    }
+
+    fn copy(&mut self, len: usize, out: Planes<'_>) -> Result<(), Error> {
+        self.frames.copy(len, out)
+    }
+
+    fn advance(&mut self, samples: u64) {
+        self.frames.advance(samples);
+    }
+
+    /// A frame comes all at once, and may be larger than any queue. If we are too slow, the server
+    /// drops whole frames, and their numbers show that.
+    fn can_wait(&self) -> bool {
+        true
+    }
 }
 
 fn unreachable(error: &io::Error) -> String {
@@ -163,7 +217,8 @@ mod tests {
                 let _ = client.write_all(reply);
             }
         });
-        let patience = Patience { first_frame, calibration: Duration::from_millis(200) };
+        let patience =
+            Patience { first_frame, calibration: Duration::from_millis(200), ..PATIENCE };
         connect_with(patience, "kraken", &address, &Hints::default()).err().unwrap().to_string()
     }
 
