@@ -106,8 +106,7 @@ pub fn parse(
     for entry in entries {
         match options_of(command).find(|arg| arg.get_long() == Some(&entry.key)) {
             Some(arg) => arguments.extend(entry.arguments(arg)?),
-            // The parser then refuses it, in the command line's words.
-            None => arguments.push(format!("--{}=", entry.key).into()),
+            None => return Err(unknown_option(command, &entry.key)),
         }
     }
     arguments.push("--".into());
@@ -116,6 +115,20 @@ pub fn parse(
         .clone()
         .try_get_matches_from(arguments)
         .map_err(|error| usage!("{}", problem_of(&error)))
+}
+
+/// In the command line's words, with only the tips that a program can follow.
+fn unknown_option(command: &Command, key: &str) -> anyhow::Error {
+    let mut names = options_of(command).filter_map(|arg| arg.get_long());
+    // As `rate` is of `sample-rate`.
+    if let Some(name) = names.find(|name| key.split('-').any(|word| word == *name)) {
+        return usage!(
+            "unexpected argument '--{key}' found\n\n  tip: a similar argument exists: '--{name}'"
+        );
+    }
+    let refusal = command.clone().try_get_matches_from([command.get_name(), &format!("--{key}=")]);
+    let problem = refusal.err().map_or_else(String::new, |error| problem_of(&error));
+    usage!("{}", problem.split("  tip: to pass").next().unwrap_or_default().trim())
 }
 
 /// The parser's message, without its advice on the command line.

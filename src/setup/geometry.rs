@@ -112,7 +112,11 @@ pub fn layout(
     }
     if let Some(radius) = options.radius {
         require!(options.spacing.is_none(), "give a circle's --radius or its --spacing, not both");
-        return Ok(Layout::circle(elements, wavelengths("radius", radius, frequency_hz)?));
+        let radius_wavelengths = wavelengths("radius", radius, frequency_hz)?;
+        if matches!(radius, Spacing::Wavelengths(_)) && !origin.has_truth {
+            remark_on_bare_radius(radius_wavelengths, elements, frequency_hz);
+        }
+        return Ok(Layout::circle(elements, radius_wavelengths));
     }
 
     let half = Spacing::Wavelengths(0.5);
@@ -145,6 +149,23 @@ pub fn layout(
         Shape::Circle => Layout::circle(elements, Layout::circle_radius(elements, across)),
         _ => Layout::line(elements, across),
     })
+}
+
+/// People measure a circle with a ruler, and leave out the unit.
+fn remark_on_bare_radius(radius_wavelengths: f64, elements: usize, frequency_hz: Option<f64>) {
+    const WIDEST_LIKELY_SPACING_WAVELENGTHS: f64 = 2.0;
+    let advice = "write a length with its unit, as in 200mm";
+    let spacing = radius_wavelengths / Layout::circle_radius(elements, 1.0);
+    if spacing > WIDEST_LIKELY_SPACING_WAVELENGTHS {
+        warn!(
+            "a --radius of {radius_wavelengths} wavelengths puts the antennas {spacing:.1} wavelengths apart, so many directions look alike; {advice}"
+        );
+    } else if let Some(frequency_hz) = frequency_hz {
+        let millimetres = 1e3 * radius_wavelengths * SPEED_OF_LIGHT_M_PER_S / frequency_hz;
+        info!(
+            "assuming that --radius {radius_wavelengths} is in wavelengths, and so {millimetres:.0} mm; {advice}"
+        );
+    }
 }
 
 fn wavelengths(flag: &str, length: Spacing, frequency_hz: Option<f64>) -> anyhow::Result<f64> {

@@ -120,6 +120,11 @@ impl Setup {
         mut origin: Origin,
     ) -> anyhow::Result<Self> {
         pilot.real_valued = origin.real_valued;
+        if origin.real_valued {
+            tracing::info!(
+                "assuming positive frequencies, as the samples are real: a signal from below a mixer's oscillator gives a mirrored angle"
+            );
+        }
         pilot.carrier =
             options.signal.freq.zip(options.signal.rate).map(|(freq, rate)| freq / rate);
         origin

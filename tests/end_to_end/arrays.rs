@@ -278,3 +278,13 @@ fn what_an_array_cannot_do_is_refused() {
         folder.run(&format!("simulate {flags}")).ended(2, &[words]);
     }
 }
+
+#[test]
+fn a_radius_without_a_unit_is_remarked_on() {
+    let capture = Capture::new(5, 8192).with(|_| 0.0, |n| 3.0 * turns(0.125 * n as f64));
+    let folder = Folder::new();
+    let replay = capture.save(&folder) + " --array circle --elevation-range 0 --freq 300M --radius";
+    folder.attempt(&format!("{replay} 200")).says(&["235.1 wavelengths apart"]);
+    folder.attempt(&format!("{replay} 0.2")).says(&["in wavelengths, and so 200 mm"]);
+    assert!(!folder.attempt(&format!("{replay} 0.2m")).stderr.contains("--radius"));
+}

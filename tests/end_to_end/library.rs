@@ -54,3 +54,10 @@ fn a_program_is_refused_in_the_command_s_words() {
             .ended(2, &[&format!("error: {error}")]);
     }
 }
+
+#[test]
+fn an_unknown_option_gets_only_a_tip_that_a_program_can_follow() {
+    let refusal = |name| Options::new().set(name, 1).replay(&["a"]).err().unwrap().to_string();
+    assert!(refusal("sample_rate").ends_with("'--rate'"));
+    assert_eq!(refusal("fs"), "unexpected argument '--fs' found");
+}
