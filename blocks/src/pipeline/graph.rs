@@ -113,7 +113,7 @@ impl Graph {
             let (output, commands) = commands_link();
             let probes = Arc::clone(self.probes.insert(Arc::default()));
             let sink = ProbeSink { commands, orders: self.orders.take(), probes };
-            self.add(Role::Steering, sink);
+            self.add(Role::Loop, sink);
             output
         })
     }
@@ -185,7 +185,7 @@ impl Graph {
 
     pub fn sample_block(&mut self, input: Samples, block: Box<dyn SampleBlock>) -> Samples {
         let (output, samples) = self.layout.sample_link();
-        self.add(Role::Listening, Hosted::new(block, input, output));
+        self.add(Role::Loop, Hosted::new(block, input, output));
         samples
     }
 
@@ -208,7 +208,7 @@ impl Graph {
         let task = (calibration, steps_shifters.then(|| self.stepping()).transpose()?);
         let heard = (self.data_array.with_chains(channels)?, &self.pilot);
         let calibrator = Calibrator::new(task, heard, self.inputs.clone(), input, output)?;
-        self.add(Role::Listening, calibrator);
+        self.add(Role::Loop, calibrator);
         Ok(samples)
     }
 
@@ -244,7 +244,7 @@ impl Graph {
         let (task, heard) =
             ((survey, self.faulty_elements.take()), (&self.array, &self.pilot, self.rate_hz));
         let learner = Learner::new(task, heard, input, output);
-        self.add(Role::Tracking, learner);
+        self.add(Role::Loop, learner);
         Ok(events)
     }
 
@@ -279,7 +279,7 @@ impl Graph {
                 || self.data_array.pattern().is_some_and(has_weak_elements),
         };
         let detector = Detector::new(setup, input, output, onward);
-        self.add(Role::Listening, detector);
+        self.add(Role::Loop, detector);
         (events, samples)
     }
 
@@ -301,7 +301,7 @@ impl Graph {
             nulls: self.nulls.clone(),
         };
         let tracker = TrackerBlock::new(trackers, setup, input, output);
-        self.add(Role::Tracking, tracker);
+        self.add(Role::Loop, tracker);
         reports
     }
 
@@ -324,7 +324,7 @@ impl Graph {
             .transpose()?;
         let latencies = Arc::clone(&results.latencies);
         let sink = WeightSink::new(link, latencies, (input, commands, output), self.monitor())?;
-        self.add(Role::Steering, sink.taking(orders));
+        self.add(Role::Loop, sink.taking(orders));
         Ok(reports)
     }
 

@@ -36,11 +36,8 @@ pub(super) enum Role {
     Source,
     /// Writes the samples to a disk on their way.
     Recording,
-    /// Works on every sample, ahead of the tracker.
-    Listening,
-    Tracking,
-    /// Sends the weights, and so closes the loop.
-    Steering,
+    /// Lies on the way from the samples to the weights.
+    Loop,
     /// Comes after the loop, and may wait for a disk or a reader.
     Output,
 }

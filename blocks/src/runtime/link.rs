@@ -82,8 +82,8 @@ impl<T> Output<T> {
     }
 
     pub fn send(&mut self) {
-        self.current.iter_mut().for_each(|parcel| parcel.packer = this_thread());
-        let parcel = self.current.take().expect("a batch was filled");
+        let mut parcel = self.current.take().expect("a batch was filled");
+        parcel.packer = this_thread();
         assert!(self.full.try_push(parcel).is_ok(), "the ring has room for every batch");
         self.shared.receiver.notify();
     }

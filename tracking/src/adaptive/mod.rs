@@ -311,8 +311,7 @@ impl<const S: usize> Tracker for Adaptive<S> {
             belief: &self.belief,
             passage: self.passage(lead_pilots.into()),
             knows_phase: self.path_gain.is_some(),
-            is_locked: self.lock.is_held,
-            is_lost: self.lock.is_lost(),
+            lock: &self.lock,
             is_misfit_open: self.misfit.is_open(),
             level: &self.level,
         };

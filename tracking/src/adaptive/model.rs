@@ -1,8 +1,8 @@
 //! What `adaptive` believes of sources before it hears one. `docs/adaptive.md` has the equations.
 //!
 //! A step is the usual time from one usable pilot to the next, and every chance is for one step.
-//! Lengths are in beamwidths, so that one model serves every array. The figures in [`MODEL`] come
-//! from `examples/tune`.
+//! Lengths are in beamwidths, so that one model serves every array. That page also says how the
+//! figures in [`MODEL`] were tuned.
 
 use crate::quadratic::scaled;
 

@@ -8,7 +8,7 @@ use super::belief::Belief;
 use super::hypothesis::{Hypothesis, Passage};
 use super::level::Level;
 use super::model::{Model, SMOOTH};
-use super::report::BEAM_BEAMWIDTHS;
+use super::report::{BEAM_BEAMWIDTHS, Lock};
 use crate::Array;
 use crate::quadratic::{Point, Quadratic, along, minus, scaled};
 
@@ -57,8 +57,7 @@ pub(super) struct Outlook<'a, const S: usize> {
     /// Until the probe's pilot.
     pub passage: Passage,
     pub knows_phase: bool,
-    pub is_locked: bool,
-    pub is_lost: bool,
+    pub lock: &'a Lock,
     pub is_misfit_open: bool,
     pub level: &'a Level,
 }
@@ -148,13 +147,13 @@ impl Probes {
             let unlocated = belief.field.weight + belief.absence * model.arrival;
             let sweep = outlook
                 .appetite(model.sweep_appetite * unlocated / array.cells().sweeps[0].len() as f64);
-            let can_spare = outlook.is_locked
+            let can_spare = outlook.lock.is_held
                 && targets[0].chance > 0.9
                 && targets[0].vagueness < SPARE_BEAMWIDTHS.powi(2);
             let audit =
                 if can_spare { AUDIT_SHARES[usize::from(!outlook.is_misfit_open)] } else { 0.0 };
             let is_heard = targets[0].chance > 0.5 && outlook.level.is_usual(targets[0].amplitude);
-            let audit = match (outlook.is_lost && !is_heard, self.suspects_side_lobe()) {
+            let audit = match (outlook.lock.is_lost() && !is_heard, self.suspects_side_lobe()) {
                 (true, _) => SEARCH_SHARE,
                 (false, true) => SUSPICIOUS_SHARE,
                 (false, false) => audit,
@@ -225,7 +224,7 @@ impl Probes {
 impl<const S: usize> Outlook<'_, S> {
     /// Before a lock, telling the rivals apart matters more than hearing the likeliest.
     fn appetite(&self, chance: f64) -> f64 {
-        if self.is_locked { chance.powf(self.model.probe_greed) } else { chance }
+        if self.lock.is_held { chance.powf(self.model.probe_greed) } else { chance }
     }
 
     /// The places where a probe is likeliest to hear the source, the best first.
