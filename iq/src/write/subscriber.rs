@@ -18,7 +18,8 @@ pub(super) struct Subscriber {
     outbox: Mutex<Outbox>,
     has_news: Condvar,
     pub sent_bytes: AtomicU64,
-    /// Whether it has been waited for in vain.
+    /// Whether it has been waited for in vain, and has not caught up since. A little progress is no
+    /// sign of life, as the socket's buffer may only have grown.
     pub is_stalled: AtomicBool,
     pub has_gone: AtomicBool,
 }
@@ -28,6 +29,8 @@ struct Outbox {
     /// It takes the messages that start with one of these.
     topics: Vec<Vec<u8>>,
     frames: Vec<u8>,
+    /// Those that the writer has taken, and is still at.
+    writing_bytes: usize,
     is_closed: bool,
 }
 
@@ -59,7 +62,7 @@ impl Subscriber {
     pub fn offer(&self, message: &[u8]) -> bool {
         let mut outbox = self.outbox();
         if outbox.topics.iter().any(|topic| message.starts_with(topic)) {
-            if outbox.frames.len() >= MAX_QUEUE_BYTES {
+            if outbox.frames.len() + outbox.writing_bytes >= MAX_QUEUE_BYTES {
                 return false;
             }
             zmtp::push_frame(&mut outbox.frames, 0, message);
@@ -139,8 +142,16 @@ impl Subscriber {
         let mut frames = Vec::new();
         loop {
             let is_idle = |outbox: &mut Outbox| outbox.frames.is_empty() && !outbox.is_closed;
-            let outbox = self.has_news.wait_while(self.outbox(), is_idle);
-            std::mem::swap(&mut frames, &mut outbox.unwrap_or_else(PoisonError::into_inner).frames);
+            let mut outbox = self.outbox();
+            outbox.writing_bytes = 0;
+            if outbox.frames.is_empty() {
+                self.is_stalled.store(false, Relaxed);
+            }
+            outbox =
+                self.has_news.wait_while(outbox, is_idle).unwrap_or_else(PoisonError::into_inner);
+            std::mem::swap(&mut frames, &mut outbox.frames);
+            outbox.writing_bytes = frames.len();
+            drop(outbox);
             if frames.is_empty() {
                 // The peer closes its side once it has read everything.
                 return self.stream.shutdown(Shutdown::Write);
@@ -148,7 +159,6 @@ impl Subscriber {
             for bytes in frames.chunks(WRITE_BYTES) {
                 (&self.stream).write_all(bytes)?;
                 self.sent_bytes.fetch_add(bytes.len() as u64, Relaxed);
-                self.is_stalled.store(false, Relaxed);
             }
             frames.clear();
         }
