@@ -30,22 +30,22 @@ fn with_inputs() -> Folder {
 }
 
 /// The arguments in a file's first line, and the output that follows.
-fn command_and_output(path: &Path) -> (String, String) {
+pub fn command_and_output(path: &Path) -> (String, String) {
     let text = std::fs::read_to_string(path).unwrap();
     let (arguments, output) = text.strip_prefix("# beamtrack ").unwrap().split_once('\n').unwrap();
     (arguments.into(), output.into())
 }
 
-fn json_in(path: &Path) -> Value {
+pub fn json_in(path: &Path) -> Value {
     serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
 }
 
-fn toml_as_json(text: &str) -> Value {
+pub fn toml_as_json(text: &str) -> Value {
     serde_json::to_value(text.parse::<toml::Table>().unwrap()).unwrap()
 }
 
 /// Every key of `then` is in `now` with the same value.
-fn assert_keeps(now: &Value, then: &Value, place: &str) {
+pub fn assert_keeps(now: &Value, then: &Value, place: &str) {
     match (now, then) {
         (_, Value::Object(fields)) => fields
             .iter()
@@ -72,8 +72,11 @@ fn assert_has_shape(now: &Value, then: &Value, place: &str) {
 
 #[test]
 fn the_paper_s_trackers_give_the_same_tracks() {
-    // Processors with other SIMD widths round the samples differently.
-    const TOLERANCE: f64 = 2e-3;
+    // Processors with other SIMD widths round the samples differently, which can turn a last digit.
+    let tolerance = |cell: &str| {
+        let decimals = cell.split_once('.').map(|(_, decimals)| decimals.len() as i32);
+        decimals.map_or(0.0, |decimals| 1.001 * 0.1_f64.powi(decimals)).max(2e-3)
+    };
     let folder = with_inputs();
     for path in files_in("tracks", "csv", 19) {
         let (arguments, then) = command_and_output(&path);
@@ -86,9 +89,11 @@ fn the_paper_s_trackers_give_the_same_tracks() {
                 let cell = cells.next().unwrap();
                 let is_same = match (cell.parse(), then_cell.parse::<f64>()) {
                     (Ok(now), Ok(then)) if column.starts_with("phase") => {
-                        phase_error_deg(now, then).abs() < TOLERANCE
+                        phase_error_deg(now, then).abs() < tolerance(then_cell)
                     }
-                    (Ok(now), Ok(then)) if column != "time_s" => (now - then).abs() < TOLERANCE,
+                    (Ok(now), Ok(then)) if column != "time_s" => {
+                        (now - then).abs() < tolerance(then_cell)
+                    }
                     _ => cell == then_cell,
                 };
                 assert!(is_same, "{column} of {arguments}\nnow  {now}\nthen {then}");
