@@ -6,7 +6,7 @@ use super::foreign::Foreign;
 use super::input::Input;
 use super::names::{NameFacts, extension};
 use super::pipe::Pipe;
-use super::{Hints, heimdall, mat, npy, raw, sigmf, span::Span, wav, zmq};
+use super::{Hints, gnuradio, heimdall, mat, npy, raw, sdriq, sigmf, span::Span, wav, zmq};
 use crate::Error;
 use crate::address::{strip_scheme, zmq_address};
 use crate::error::Named;
@@ -18,6 +18,7 @@ pub(super) enum Container {
     Npy,
     Heimdall,
     Mat,
+    Sdriq,
     Tar,
     Foreign(Foreign),
 }
@@ -33,6 +34,7 @@ impl Container {
             b"RIFF" | b"RF64" | b"BW64" => Some(Self::Wav),
             b"\x93NUM" => Some(Self::Npy),
             magic if magic == heimdall::SYNC_WORD => Some(Self::Heimdall),
+            _ if sdriq::has_magic(start) => Some(Self::Sdriq),
             _ if mat::has_magic(start) => Some(Self::Mat),
             _ if start.get(TAR_MAGIC_OFFSET..).is_some_and(|rest| rest.starts_with(b"ustar")) => {
                 Some(Self::Tar)
@@ -71,6 +73,25 @@ pub(super) fn open_all(paths: &[PathBuf], hints: &Hints) -> Result<Vec<Input>, E
     Ok(inputs)
 }
 
+/// Bare samples, with the channels one after another.
+pub(super) fn open_planar(path: &Path, hints: &Hints) -> Result<Input, Error> {
+    let refusal = |what: &str| {
+        let problem = format!("--planar is for a file of bare samples, and this {what}");
+        Error::invalid(path.display(), problem)
+    };
+    let is_stream = path.as_os_str() == "-" || path.to_string_lossy().contains("://");
+    if path.metadata().map_or(is_stream, |metadata| !metadata.is_file()) {
+        return Err(refusal("is no file; only a file's length tells where each channel starts"));
+    }
+    let file = Span::open(path)?;
+    match Container::by_magic(&file.bytes(0, Container::MAGIC_BYTES as u64)?) {
+        Some(Container::Foreign(foreign)) => foreign.refuse_unless_forced(&file.name, hints)?,
+        Some(_) => return Err(refusal("has a header that gives its layout")),
+        None => {}
+    }
+    Ok(of_file(raw::open_planar(file, hints)?, path))
+}
+
 fn is_heimdall_file(path: &Path, hints: &Hints) -> bool {
     let start = Span::open(path).and_then(|file| file.bytes(0, Container::MAGIC_BYTES as u64));
     start.is_ok_and(|start| match Container::by_magic(&start) {
@@ -91,6 +112,8 @@ fn open(path: &Path, hints: &Hints) -> Result<Opening, Error> {
         return Err(Error::invalid(name, "only kraken://host and zmq://host:port can be read"));
     } else if let Some(inputs) = sigmf::open_by_name(path, hints)? {
         inputs
+    } else if let Some(pair) = gnuradio::Pair::of(path) {
+        vec![pair.open(hints)?]
     } else if let Some((file, variable)) = mat::split_name(path) {
         open_file(&file, Some(variable), hints)?
     } else {
@@ -112,7 +135,7 @@ fn open(path: &Path, hints: &Hints) -> Result<Opening, Error> {
 fn open_file(path: &Path, variable: Option<&str>, hints: &Hints) -> Result<Vec<Input>, Error> {
     let file = Span::open(path)?;
     let start = file.bytes(0, Container::MAGIC_BYTES as u64)?;
-    let mut input = match Container::by_magic(&start) {
+    let input = match Container::by_magic(&start) {
         Some(Container::Mat) => mat::open(file, variable, hints)?,
         Some(Container::Foreign(foreign)) if variable.is_some() => {
             return Err(foreign.refusal(&file.name));
@@ -122,6 +145,7 @@ fn open_file(path: &Path, variable: Option<&str>, hints: &Hints) -> Result<Vec<I
         }
         Some(Container::Wav) => wav::open(file, hints)?,
         Some(Container::Npy) => npy::open(file, hints)?,
+        Some(Container::Sdriq) => sdriq::open(file, hints)?,
         Some(Container::Tar) => return sigmf::open_archive(path, hints),
         Some(Container::Foreign(foreign)) => {
             foreign.refuse_unless_forced(&file.name, hints)?;
@@ -132,15 +156,19 @@ fn open_file(path: &Path, variable: Option<&str>, hints: &Hints) -> Result<Vec<I
             _ => raw::open(file, hints)?,
         },
     };
+    Ok(vec![of_file(input, path)])
+}
+
+fn of_file(mut input: Input, path: &Path) -> Input {
     NameFacts::complete(&input.name, &mut input.description);
     input.description.files.push(path.to_owned());
-    Ok(vec![input])
+    input
 }
 
 /// Why the name of a file with no known header speaks against bare samples.
 fn missing_header(path: &Path) -> Option<&'static str> {
     match extension(path).as_str() {
-        "wav" | "npy" => Some(
+        "wav" | "npy" | "sdriq" => Some(
             "lacks the header that its extension promises; if it holds bare samples, give --format",
         ),
         "mat" | "npz" | "h5" | "hdf5" | "pcap" | "pcapng" | "csv" => {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tracing::warn;
 
-use super::Hints;
+use super::{Hints, gnuradio};
 use crate::Error;
 use crate::bytes::number_at;
 
@@ -79,7 +79,7 @@ impl Foreign {
         } else if matches!(start, [0x1f, 0x8b, 8, 0..32, ..]) || has(0, b"BZh") && has(4, b"1AY&SY")
         {
             Self::new("compressed", UNPACK)
-        } else if is_gnu_radio_header(start) {
+        } else if gnuradio::has_magic(start) {
             Self::new(
                 "from GNU Radio's File Meta Sink, which puts headers among the samples",
                 "pass it through a File Meta Source into a plain File Sink",
@@ -123,12 +123,6 @@ impl Foreign {
 fn is_npz(start: &[u8]) -> bool {
     let first_member = start.get(30..30 + number_at(start, 26, 2) as usize);
     start.starts_with(b"PK\x03\x04") && first_member.is_some_and(|name| name.ends_with(b".npy"))
-}
-
-/// A serialised PMT dictionary, whose keys come in no fixed order.
-fn is_gnu_radio_header(start: &[u8]) -> bool {
-    const RATE_KEY: &[u8] = b"\x02\0\x07rx_rate";
-    matches!(start, [7 | 9, 7, 2, 0, ..]) && start.windows(RATE_KEY.len()).any(|s| s == RATE_KEY)
 }
 
 /// Lines with numbers. Samples have bytes below 32 or above 127 all through.

@@ -1,6 +1,6 @@
 //! One opened file or stream, whatever its container.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::geometry::Positions;
 use super::{Description, sigmf};
@@ -13,6 +13,8 @@ pub(super) struct Input {
     pub source: Box<dyn Source>,
     pub positions: Positions,
     pub sigmf: Option<sigmf::Member>,
+    /// Of the first sample, by the recorder's own clock. SigMF's is in `sigmf`.
+    pub start_time: Option<Duration>,
 }
 
 impl Input {
@@ -23,6 +25,7 @@ impl Input {
             source: Box::new(source),
             positions: Positions::Unknown,
             sigmf: None,
+            start_time: None,
         }
     }
 }

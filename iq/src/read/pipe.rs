@@ -81,8 +81,11 @@ fn produce(mut reader: impl Read, hints: &Hints, feed: &mut Feed) -> Result<(), 
         Some(Container::Mat) => return Err(feed.invalid(needs_file("a MAT-file"))),
         Some(Container::Tar) => return Err(feed.invalid(needs_file("a tar archive"))),
         Some(Container::Foreign(foreign)) => foreign.refuse_unless_forced(&feed.name, hints)?,
+        Some(Container::Sdriq) if hints.format.is_none() => {
+            return Err(feed.invalid(needs_file("an SDRangel recording")));
+        }
         None if start.is_empty() && hints.format.is_none() => return Ok(()),
-        None => {}
+        Some(Container::Sdriq) | None => {}
     }
     let description = raw::describe(&feed.name, hints)?;
     feed.header(&description)?;

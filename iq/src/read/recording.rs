@@ -9,7 +9,7 @@ use tracing::warn;
 use super::input::{Ahead, Gap, Input};
 use super::{Annotations, Description, Hints, NumpyArray, detect, geometry, sigmf};
 use crate::limits::check_channels;
-use crate::{Chunk, Error, SampleStream, Samples, StreamError};
+use crate::{Chunk, Error, SampleFormat, SampleStream, Samples, StreamError};
 
 /// How long a silent pipe or socket keeps the caller waiting.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -39,7 +39,25 @@ impl Recording {
         check_request(inputs.len(), hints)?;
         let mut inputs = detect::open_all(inputs, hints)?;
         sigmf::line_up(&mut inputs)?;
+        warn_of_start_times(&inputs);
         Self::of(inputs)
+    }
+
+    /// Opens files of bare samples, each of which holds all of its first channel, then all of the
+    /// next, and so on for `channels`. Without a `format`, their names must give it.
+    ///
+    /// # Errors
+    /// If an input is no such file, or its length is not that of so many equal channels.
+    pub fn open_planar(
+        files: &[PathBuf],
+        format: Option<SampleFormat>,
+        channels: usize,
+    ) -> Result<Self, Error> {
+        check_channels("--planar", (channels as u64).saturating_mul(files.len().max(1) as u64))?;
+        let hints = Hints { format, interleaved: Some(channels) };
+        check_request(files.len(), &hints)?;
+        let inputs = files.iter().map(|file| detect::open_planar(file, &hints));
+        Self::of(inputs.collect::<Result<_, _>>()?)
     }
 
     /// Reads arrays in memory just as their `.npy` files would be read.
@@ -199,6 +217,20 @@ fn check_request(inputs: usize, hints: &Hints) -> Result<(), Error> {
         check_channels("--interleaved", channels as u64)?;
     }
     if inputs == 0 { Err(Error::invalid("input", "none was given")) } else { Ok(()) }
+}
+
+fn warn_of_start_times(inputs: &[Input]) {
+    let mut timed = inputs.iter().filter_map(|input| Some((input, input.start_time?)));
+    let Some((first, first_time)) = timed.next() else { return };
+    let half_sample_s = first.description.rate_hz.map_or(0.0, |rate_hz| 0.5 / rate_hz);
+    let mut apart = timed.map(|(input, time)| (input, time.abs_diff(first_time).as_secs_f64()));
+    if let Some((other, apart_s)) = apart.find(|(_, apart_s)| *apart_s > half_sample_s) {
+        warn!(
+            "by their headers {} and {} start {apart_s:.6} s apart, but are read as simultaneous; \
+             if they are not, the bearings are wrong",
+            first.name, other.name
+        );
+    }
 }
 
 fn warn_shortest(name: &str) {

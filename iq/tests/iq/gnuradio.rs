@@ -1,4 +1,4 @@
-//! Against GNU Radio's ZeroMQ blocks, over loopback.
+//! Against GNU Radio's ZeroMQ blocks, over loopback, and its File Meta Sink.
 
 use std::process::{Child, Command, Stdio};
 use std::thread;
@@ -68,4 +68,37 @@ fn a_sub_source_receives_our_samples() {
     let got = read(open(path)).signal.remove(0);
     let start = signal[0].iter().position(|z| *z == got[0]).unwrap();
     assert!(got.iter().eq(signal[0].iter().cycle().skip(start).take(10_000)));
+}
+
+#[test]
+#[ignore = "needs GNU Radio; scripts/test runs it"]
+fn detached_headers_give_the_format_channels_rate_frequency_and_gaps() {
+    let (folder, signal) = (Folder::new(), signal(3, 1000));
+    let mut flowgraph = Flowgraph::start(&["record", folder.path("").to_str().unwrap()]);
+    assert!(flowgraph.0.wait().unwrap().success());
+    for name in ["floats.dat", "floats.dat.hdr"] {
+        let recording = expect_warnings(&["rx_time jumps"], || open(folder.path(name)));
+        let description = recording.description();
+        assert_eq!((description.rate_hz, description.frequency_hz), (Some(1e3), Some(433e6)));
+        assert_eq!(description.files.len(), 2);
+        assert_eq!(
+            read(recording),
+            Contents { signal: signal.clone(), gaps: vec![(700, 250, false)] }
+        );
+    }
+    let whole = Contents { signal, gaps: Vec::new() };
+    assert_eq!(read(expect_warnings(&[], || open(folder.path("shorts")))), whole);
+    expect_warnings(&["give --format cs16"], || open(folder.path("pairs.dat")));
+    let pairs = expect_warnings(&[], || open_with(folder.path("pairs.dat"), &hints("cs16", 0)));
+    assert_eq!(read(pairs), whole);
+
+    // Wherever the headers are cut off, the samples are whole or refused.
+    let headers = std::fs::read(folder.path("shorts.hdr")).unwrap();
+    for len in 0..headers.len() {
+        folder.file("shorts.hdr", &headers[..len]);
+        match beamtrack_iq::Recording::open(&[folder.path("shorts")], &hints("", 0)) {
+            Ok(recording) => assert_eq!(read(recording), whole),
+            Err(error) => assert!(len < 150 && error.to_string().contains("--format"), "{error}"),
+        }
+    }
 }

@@ -222,3 +222,15 @@ fn flags_override_the_metadata_with_a_warning() {
         expect_warnings(&["--format", "--interleaved"], || open_with(path, &hints("cs16", 2)));
     assert_eq!(read(recording).signal, signal);
 }
+
+#[test]
+fn a_collection_may_have_its_keys_at_the_top_level() {
+    let (folder, signal) = (Folder::new(), signal(2, 30));
+    for (stem, channel) in ["CH00-KRAKEN", "CH01-KRAKEN"].into_iter().zip(signal.chunks(1)) {
+        save(&folder, stem, &meta("cf32_le", 1), &cf32(channel));
+    }
+    let streams = json!([{"name": "CH00-KRAKEN", "hash": ""}, {"name": "CH01-KRAKEN", "hash": ""}]);
+    let collection = json!({"core:version": "1.2.5", "core:streams": streams});
+    let path = folder.file("Z-KRAKEN.sigmf-collection", format!("{collection:#}"));
+    assert_eq!(read(expect_warnings(&[], || open(path))).signal, signal);
+}

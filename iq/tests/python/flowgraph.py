@@ -1,7 +1,8 @@
-"""GNU Radio's end of the ZeroMQ tests.
+"""GNU Radio's end of the tests.
 
 send ADDRESS pub|keyed|push|rep tags|plain  repeats the test signal until input closes
 receive ADDRESS FILE                        saves 10,000 samples from a publisher
+record FOLDER                               saves the test signal with detached headers
 """
 
 import sys
@@ -61,8 +62,34 @@ def receive(address: str, path: str) -> None:
     sink.close()
 
 
+def record(folder: str) -> None:
+    """1000 samples at 1 kS/s, with 250 lost before the 700th of the complex ones."""
+    samples = [sample(c, n) for n in range(1000) for c in range(CHANNELS)]
+    shorts = [int(part * 32768) for z in samples for part in (z.real, z.imag)]
+    facts = [
+        (0, "rx_time", pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(0.5))),
+        (0, "rx_freq", pmt.from_double(433e6)),
+        (100, "burst", pmt.PMT_T),
+        (700, "rx_time", pmt.make_tuple(pmt.from_uint64(6), pmt.from_double(0.45))),
+    ]
+    tags = [
+        gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+        for offset, key, value in facts
+    ]
+    floats = blocks.vector_source_c(samples, False, CHANNELS, tags)
+    pairs = [blocks.vector_source_s(shorts, False, 2 * CHANNELS) for _ in range(2)]
+    for name, source, size, kind, is_complex in [
+        ("floats.dat", floats, 8, blocks.GR_FILE_FLOAT, True),
+        ("shorts", pairs[0], 4, blocks.GR_FILE_SHORT, True),
+        ("pairs.dat", pairs[1], 4, blocks.GR_FILE_SHORT, False),
+    ]:
+        layout = (size * CHANNELS, f"{folder}/{name}", 1e3, 1, kind, is_complex)
+        sink = blocks.file_meta_sink(*layout, 256, pmt.make_dict(), True)
+        flowgraph = gr.top_block()
+        flowgraph.connect(source, sink)
+        flowgraph.run()
+        sink.close()
+
+
 if __name__ == "__main__":
-    if sys.argv[1] == "send":
-        send(*sys.argv[2:])
-    else:
-        receive(*sys.argv[2:])
+    {"send": send, "receive": receive, "record": record}[sys.argv[1]](*sys.argv[2:])

@@ -38,8 +38,7 @@ impl Member {
 pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Input, Error> {
     let meta = store.open(meta_path)?;
     let name = &*meta.name;
-    let Metadata { main: global, main_text, captures, annotations } =
-        Metadata::read(&meta, "global")?;
+    let Metadata { main: global, main_text, captures, annotations } = Metadata::read(&meta)?;
     let fields = Fields { file_name: name, object: &global };
     let (format, data_path) =
         match (format(name, &global, hints), data_path(store, meta_path, &global)) {

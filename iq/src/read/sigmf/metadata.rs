@@ -10,7 +10,7 @@ use crate::limits::MAX_METADATA_BYTES;
 use crate::read::span::Span;
 
 pub(super) struct Metadata {
-    /// The `global` or `collection` object.
+    /// The `global` object.
     pub main: Map<String, Value>,
     /// The file from the opening bracket of that object and of each array on.
     pub main_text: Span,
@@ -19,14 +19,8 @@ pub(super) struct Metadata {
 }
 
 impl Metadata {
-    pub fn read(file: &Span, main_key: &str) -> Result<Self, Error> {
-        let file = &match file.bytes(0, 3)?[..] {
-            [0xef, 0xbb, 0xbf] => file.after(3),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-                return Err(file.invalid("is UTF-16 text; save it as UTF-8, as SigMF requires"));
-            }
-            _ => file.clone(),
-        };
+    pub fn read(file: &Span) -> Result<Self, Error> {
+        let file = &text_of(file)?;
         let cut_off = || file.invalid("the metadata is cut off");
         let mut scanner = Scanner::new(file.clone());
         let (mut main, mut captures, mut annotations) = (None, None, None);
@@ -38,9 +32,9 @@ impl Metadata {
             let is_null = scanner.peek()? == Some(b'n');
             let start = scanner.position;
             let rest = (!is_null).then(|| file.after(start));
-            if key == main_key {
-                let what = format!("the JSON of \"{key}\"");
-                main = Some((scanner.parse(&what)?.ok_or_else(cut_off)?, file.after(start)));
+            if key == "global" {
+                let what = "the JSON of \"global\"";
+                main = Some((scanner.parse(what)?.ok_or_else(cut_off)?, file.after(start)));
             } else if key == "annotations" {
                 annotations = rest;
                 // They usually come last, and then need not be read at all.
@@ -74,9 +68,30 @@ impl Metadata {
                 scanner.expect(b',')?;
             }
         }
-        let lacks_main = || file.invalid(format!("is not SigMF: it has no \"{main_key}\" object"));
+        let lacks_main = || file.invalid("is not SigMF: it has no \"global\" object");
         let (main, main_text) = main.ok_or_else(lacks_main)?;
         Ok(Self { main, main_text, captures, annotations })
+    }
+}
+
+/// The keys of a collection file. Some programs leave out the `collection` object around them.
+pub(super) fn collection(file: &Span) -> Result<Map<String, Value>, Error> {
+    let mut scanner = Scanner::new(text_of(file)?);
+    let whole: Option<Map<_, _>> = scanner.parse("the JSON of the collection")?;
+    let mut whole = whole.ok_or_else(|| file.invalid("the metadata is cut off"))?;
+    if let Some(Value::Object(inner)) = whole.remove("collection") {
+        whole.extend(inner);
+    }
+    Ok(whole)
+}
+
+fn text_of(file: &Span) -> Result<Span, Error> {
+    match file.bytes(0, 3)?[..] {
+        [0xef, 0xbb, 0xbf] => Ok(file.after(3)),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+            Err(file.invalid("is UTF-16 text; save it as UTF-8, as SigMF requires"))
+        }
+        _ => Ok(file.clone()),
     }
 }
 

@@ -73,7 +73,7 @@ pub(super) fn open_by_name(path: &Path, hints: &Hints) -> Result<Option<Vec<Inpu
 /// The metadata of the same stem, if its `core:dataset` is this file.
 fn metadata_naming(dataset: &Path) -> Option<PathBuf> {
     let meta = Store::Folder.find(&dataset.with_extension(""), META)?;
-    let global = Metadata::read(&Store::Folder.open(&meta).ok()?, "global").ok()?.main;
+    let global = Metadata::read(&Store::Folder.open(&meta).ok()?).ok()?.main;
     (dataset.file_name()? == global.get("core:dataset")?.as_str()?).then_some(meta)
 }
 
@@ -104,7 +104,7 @@ pub(super) fn open_archive(path: &Path, hints: &Hints) -> Result<Vec<Input>, Err
 
 fn open_collection(store: &Store, path: &Path, hints: &Hints) -> Result<Vec<Input>, Error> {
     let file = store.open(path)?;
-    let collection = Metadata::read(&file, "collection")?.main;
+    let collection = metadata::collection(&file)?;
     let streams = collection.get("core:streams").and_then(Value::as_array);
     let streams = streams
         .filter(|streams| !streams.is_empty())
