@@ -319,11 +319,11 @@ impl Graph {
         let has_elevation = self.array.view().tracks_elevation();
         let orders = self.orders.take();
         let link = link.map(|link| if orders.is_some() { link.awaiting_offsets() } else { link });
-        let link = link
+        let links = link
             .map(|link| link.start(news, has_elevation, has_gains, self.sources > 1))
-            .transpose()?;
+            .unwrap_or(Ok(Vec::new()))?;
         let latencies = Arc::clone(&results.latencies);
-        let sink = WeightSink::new(link, latencies, (input, commands, output), self.monitor())?;
+        let sink = WeightSink::new(links, latencies, (input, commands, output), self.monitor())?;
         self.add(Role::Loop, sink.taking(orders));
         Ok(reports)
     }

@@ -16,7 +16,7 @@ pub(crate) type Latencies = Histogram<u64>;
 const LONGEST_LATENCY_NS: u64 = 1 << 40;
 
 pub(crate) struct WeightSink {
-    link: Option<OpenLink>,
+    links: Vec<OpenLink>,
     latencies: Latencies,
     result: Arc<OnceLock<Latencies>>,
     input: Input<Reports>,
@@ -30,13 +30,13 @@ pub(crate) struct WeightSink {
 
 impl WeightSink {
     pub fn new(
-        link: Option<OpenLink>,
+        links: Vec<OpenLink>,
         result: Arc<OnceLock<Latencies>>,
         (input, commands, onward): (Input<Reports>, Option<Output<Vec<Command>>>, Output<Reports>),
         monitor: Arc<Monitor>,
     ) -> anyhow::Result<Self> {
         let latencies = Histogram::new_with_max(LONGEST_LATENCY_NS, 2)?;
-        Ok(Self { link, latencies, result, input, commands, onward, orders: None, monitor })
+        Ok(Self { links, latencies, result, input, commands, onward, orders: None, monitor })
     }
 
     pub fn taking(self, orders: Option<Input<Order>>) -> Self {
@@ -54,11 +54,13 @@ impl Block for WeightSink {
     }
 
     fn work(&mut self) -> anyhow::Result<Work> {
-        self.link.as_mut().map_or(Ok(()), OpenLink::check)?;
-        if let (Some(link), Some(orders)) = (&mut self.link, &mut self.orders)
+        self.links.iter_mut().try_for_each(OpenLink::check)?;
+        if let (false, Some(orders)) = (self.links.is_empty(), &mut self.orders)
             && let Ok(order) = orders.batch()
         {
-            self.monitor.count_drops("weights", link.obey(std::mem::take(order)));
+            let order = std::mem::take(order);
+            let lost = self.links.iter_mut().map(|link| link.obey(&order));
+            self.monitor.count_drops("weights", lost.sum());
             orders.release();
             return Ok(Work::Progress);
         }
@@ -82,12 +84,13 @@ impl Block for WeightSink {
         let mut reports = reports.iter().peekable();
         while let Some(report) = reports.next() {
             let row = report.as_row();
-            if let Some(link) = &mut self.link {
+            if !self.links.is_empty() {
                 // A row and the command that it led to make one message.
                 let command = report
                     .as_command()
                     .or_else(|| reports.next_if(|next| next.as_row().is_none())?.as_command());
-                self.monitor.count_drops("weights", link.send(row, command));
+                let lost = self.links.iter_mut().map(|link| link.send(row, command));
+                self.monitor.count_drops("weights", lost.sum());
                 now = Instant::now();
             }
             if let Some(row) = row {
@@ -100,6 +103,8 @@ impl Block for WeightSink {
 
     fn finish(&mut self) -> anyhow::Result<()> {
         self.result.get_or_init(|| self.latencies.clone());
-        self.link.take().map_or(Ok(()), OpenLink::close)
+        // One that fails must not cost the others their last setting.
+        let closed: Vec<_> = self.links.drain(..).map(OpenLink::close).collect();
+        closed.into_iter().collect()
     }
 }

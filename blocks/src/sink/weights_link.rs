@@ -16,8 +16,10 @@ use crate::calibration::Order;
 use crate::messages::{Command, Row, State};
 use crate::source::ShifterNews;
 
-/// A destination for weights, connected.
-pub struct WeightsLink {
+/// One or more destinations for weights, connected.
+pub struct WeightsLink(Vec<Destination>);
+
+struct Destination {
     transport: Transport<ShifterLink>,
     phases: Phases,
 }
@@ -66,27 +68,57 @@ impl WeightsLink {
             ),
         };
         let offsets_deg = Arc::new(OnceLock::from(Arc::from(offsets_deg)));
-        Ok(Self { transport, phases: Phases { rig, offsets_deg } })
+        Ok(Self(vec![Destination { transport, phases: Phases { rig, offsets_deg } }]))
+    }
+
+    /// Sends to the destinations of both. A rig's own shifters are taken to change when the first
+    /// serial or iio link has sent a setting or, without one, when the first of all has.
+    #[must_use]
+    pub fn and(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        self
     }
 
     /// The same with no offsets until an [`Order`] brings them.
     pub(crate) fn awaiting_offsets(mut self) -> Self {
-        self.phases.offsets_deg = Arc::default();
+        self.0.iter_mut().for_each(|destination| destination.phases.offsets_deg = Arc::default());
         self
     }
 
-    /// Its socket, if it sends over ZeroMQ.
+    /// The first of its [`publishers`](Self::publishers).
     pub fn publisher(&mut self) -> Option<&mut Publisher> {
-        if let Transport::Zmq(publisher) = &mut self.transport { Some(publisher) } else { None }
+        self.publishers().next()
     }
 
-    /// With `news`, the link drives the rig's own shifters, and says when they change.
+    /// The sockets of those destinations that send over ZeroMQ.
+    pub fn publishers(&mut self) -> impl Iterator<Item = &mut Publisher> {
+        self.0.iter_mut().filter_map(|destination| match &mut destination.transport {
+            Transport::Zmq(publisher) => Some(publisher),
+            _ => None,
+        })
+    }
+
+    /// With `news`, the links drive the rig's own shifters, and one of them says when those change.
     pub(crate) fn start(
-        self,
-        news: Option<Sender<ShifterNews>>,
+        mut self,
+        mut news: Option<Sender<ShifterNews>>,
         has_elevation: bool,
         has_gains: bool,
         has_sources: bool,
+    ) -> anyhow::Result<Vec<OpenLink>> {
+        self.0.sort_by_key(|destination| !matches!(destination.transport, Transport::Shifters(_)));
+        let (drives_rig, contents) = (news.is_some(), (has_elevation, has_gains, has_sources));
+        let start = |destination: Destination| destination.start(drives_rig, news.take(), contents);
+        self.0.into_iter().map(start).collect()
+    }
+}
+
+impl Destination {
+    fn start(
+        self,
+        drives_rig: bool,
+        news: Option<Sender<ShifterNews>>,
+        (has_elevation, has_gains, has_sources): (bool, bool, bool),
     ) -> anyhow::Result<OpenLink> {
         let transport = match self.transport {
             Transport::Udp(socket, address) => Transport::Udp(socket, address),
@@ -99,6 +131,7 @@ impl WeightsLink {
         Ok(OpenLink {
             transport,
             phases: self.phases,
+            drives_rig,
             news,
             has_elevation,
             has_gains,
@@ -137,6 +170,7 @@ fn open_udp<T>(address: &str) -> anyhow::Result<Transport<T>> {
 pub(crate) struct OpenLink {
     transport: Transport<ShifterThread>,
     phases: Phases,
+    drives_rig: bool,
     news: Option<Sender<ShifterNews>>,
     has_elevation: bool,
     has_gains: bool,
@@ -158,17 +192,16 @@ impl OpenLink {
         if let Some(command) = command {
             self.probe = Some(command.probe.clone());
         }
-        let drives_rig = self.news.is_some();
         if let Transport::Shifters(thread) = &self.transport {
             // Shifters that are not the rig's own steer an array that only carries data.
-            let steering = if drives_rig {
+            let steering = if self.drives_rig {
                 command.map(|command| &command.probe)
             } else {
                 row.filter(|row| row.beam == 0 || !self.has_sources).map(|row| &row.data_beam)
             };
             return steering.map_or(0, |steering| thread.set(steering).into());
         }
-        if row.is_none() && !drives_rig {
+        if row.is_none() && !self.drives_rig {
             return 0;
         }
         self.compose();
@@ -196,11 +229,12 @@ impl OpenLink {
     }
 
     /// Sends the calibrator's setting, and gives the number of messages that were lost.
-    pub fn obey(&mut self, Order { setting, offsets_deg }: Order) -> u64 {
+    pub fn obey(&mut self, Order { setting, offsets_deg }: &Order) -> u64 {
         if let Some(offsets_deg) = offsets_deg {
-            self.phases.offsets_deg.get_or_init(|| offsets_deg);
+            self.phases.offsets_deg.get_or_init(|| Arc::clone(offsets_deg));
         }
-        let command = setting.map(|probe| Command { probe, until: i64::MAX, locked_beam: None });
+        let command =
+            setting.clone().map(|probe| Command { probe, until: i64::MAX, locked_beam: None });
         self.send(None, command.as_ref())
     }
 
