@@ -8,6 +8,7 @@ import json
 import struct
 import sys
 import tarfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -62,7 +63,9 @@ def containers() -> list[bytes]:
     wav = saved(wavfile.write, 48000, SAMPLES.view("f4"))
     sizes = b"ds64" + struct.pack("<IQQQI", 28, 0, 96, 6, 0)
     tuning = b"auxi" + struct.pack("<I32xI", 36, 10**8)
+    sdriq = struct.pack("<IQQII", 48000, 10**8, 10**12, 24, 0)
     return [
+        sdriq + struct.pack("<I", zlib.crc32(sdriq)) + bytes(48),
         wav,
         b"RF64" + wav[4:12] + sizes + tuning + wav[12:],
         saved(wavfile.write, 8000, SAMPLES.real.astype("i2")),
@@ -83,6 +86,23 @@ def mat_files() -> list[bytes]:
     for variables in [plain, nested]:
         files += [saved(savemat, variables, do_compression=on) for on in (False, True)]
     return files
+
+
+def detached_header(time_s: int) -> bytes:
+    def dictionary(values: dict[bytes, bytes]) -> bytes:
+        pairs = (b"\x09\7\2\0%c%s%s" % (len(key), key, values[key]) for key in values)
+        return b"".join(pairs) + b"\6"
+
+    fields = {
+        b"strt": struct.pack(">BQ", 11, 171),
+        b"bytes": struct.pack(">BQ", 11, 160),
+        b"rx_rate": struct.pack(">Bd", 4, 10),
+        b"rx_time": struct.pack(">BIBQBd", 12, 2, 11, time_s, 4, 0.5),
+        b"cplx": b"\0",
+        b"type": struct.pack(">Bi", 3, 5),
+        b"size": struct.pack(">Bi", 3, 16),
+    }
+    return dictionary(fields) + dictionary({b"rx_freq": struct.pack(">Bd", 4, 1e9)})
 
 
 def frame(flags: int, body: bytes) -> bytes:
@@ -119,6 +139,21 @@ def main(folder: Path) -> None:
         ],
         "zmq": [TWO_CHANNELS + sent for sent in senders()],
         "publisher": [ready(b"SUB") + subscriptions],
+        "detached": [NO_FLAGS + b"".join(map(detached_header, [1, 2, 2, 9]))],
+        "places": [
+            b"Roof\r\nindex;Channel;X (mm);y_cm;height_m;a\r\n0;CH2;0;-1,5;1\r\n1;CH1;9;;;7",
+            b"# element x_wl y_wl z_wl\n1e0 0 0 0\n0.0 .5 0 0\n2 0 .5 .2\n",
+        ],
+        "pattern": [
+            (
+                b"angle_deg,gain_db_0,phase_deg_0,gain_db_1,phase_deg_1\ndeg,dB,deg,dB,deg\n"
+                b"-20,0,0,1,60\n0,0,0,,\n10,0,0,-inf,0\n20,1,0,0,-60\n40,0,0,0,-99\n"
+            ),
+            (
+                b"f_MHz;az;el;phase 1 deg;phase 2 deg;a\n433;0;0;0;0\n;9;0;0;9,5\n"
+                b";0;9;0;30\n;9;9;0;#N/A\n868;0;0;0;0;x\n"
+            ),
+        ],
         "motion": [
             b'Walk\r\ntime_s;"Angle (deg)";snr_db\r\n0;-1,5\r\n# turn\r\n1;20;-inf\r\n',
             "0,1\n1,2,3\n".encode("utf-16"),

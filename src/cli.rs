@@ -3,13 +3,11 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use clap::{
-    ArgAction, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint,
-};
+use clap::{ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
-use crate::files::flowgraph;
+use crate::files::flowgraph::{self, Reading};
 use crate::options::commands::{Beacon, Generate, Live, Replay, Simulate, lenient};
-use crate::options::{FileOptions, values};
+use crate::options::{FileOptions, repeats, values};
 use crate::run::{Request, Settings};
 use crate::setup::idle::GivenFlags;
 use crate::usage::UsageError;
@@ -151,8 +149,10 @@ fn definition() -> clap::Command {
 ///
 /// This is for a program's `main`, and for one call: it prints, and takes over logging and Ctrl-C.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let matches = definition().try_get_matches_from(arguments).map_err(anyhow::Error::new);
-    let Err(error) = matches.and_then(|matches| dispatch(&matches, None, 0)) else { return 0 };
+    let typed: Vec<_> = arguments.into_iter().collect();
+    let matches = definition().try_get_matches_from(&typed).map_err(anyhow::Error::new);
+    let reading = matches.map(|matches| Reading { matches, typed, notes: Vec::new() });
+    let Err(error) = reading.and_then(|reading| dispatch(&reading, None, 0)) else { return 0 };
     if let Some(error) = error.downcast_ref::<clap::Error>() {
         // As with data, a reader that has had enough is no failure.
         let _ = error.print();
@@ -165,7 +165,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 /// `flowgraph_file` is where `matches` came from, if not the command line, and `verbosity` is that
 /// of the command line that named it.
 fn dispatch(
-    matches: &ArgMatches,
+    Reading { matches, typed, notes }: &Reading,
     flowgraph_file: Option<&Path>,
     verbosity: i32,
 ) -> anyhow::Result<()> {
@@ -174,6 +174,8 @@ fn dispatch(
     let verbosity = verbosity + i32::from(verbose) - i32::from(quiet);
     if !matches!(command, Command::Run(_)) {
         console::start_logging(verbosity);
+        notes.iter().for_each(|note| tracing::info!("{note}"));
+        repeats::remark(&definition, typed);
     }
     if let Some(text) = flowgraph::printed_if_asked(&definition, matches) {
         // The other sources cannot be checked without opening them.

@@ -4,6 +4,8 @@
 #[path = "../../src/files/motion.rs"]
 #[allow(dead_code, reason = "only the reading is fuzzed")]
 mod motion;
+#[path = "../../src/files/remarks.rs"]
+mod remarks;
 #[path = "../../src/files/table.rs"]
 #[allow(dead_code, reason = "the rest is for other tables")]
 mod table;

@@ -13,7 +13,7 @@ pub fn recording(
     (rate_hz, frequency_hz): (Option<f64>, Option<f64>),
     lists_signals: bool,
 ) -> anyhow::Result<()> {
-    let mut recording = Recording::open(&options.files, &options.hints())?;
+    let mut recording = options.open()?;
     let mut description = recording.description().clone();
     description.rate_hz = rate_hz.or(description.rate_hz);
     description.frequency_hz = frequency_hz.or(description.frequency_hz);

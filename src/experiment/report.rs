@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::plot::Figure;
+use crate::files::text;
 
 /// Displayed, it is the text for the terminal.
 pub struct Report {
@@ -103,8 +104,8 @@ impl Files {
     }
 
     pub fn write(&self, report: &Report) -> Result<()> {
-        fs::write(&self.csv, report.data.to_csv()).with_context(|| cannot_write(&self.csv))?;
-        fs::write(&self.svg, report.figure.to_svg()?).with_context(|| cannot_write(&self.svg))
+        text::replace(&self.csv, &report.data.to_csv()).with_context(|| cannot_write(&self.csv))?;
+        text::replace(&self.svg, &report.figure.to_svg()?).with_context(|| cannot_write(&self.svg))
     }
 }
 

@@ -11,6 +11,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::text;
 use crate::limits;
+use crate::options::repeats;
 use crate::options::values::{MotionChoice, Shape, motion, shape};
 use crate::usage::{require, usage};
 
@@ -32,19 +33,34 @@ pub struct Entry {
     folder: PathBuf,
 }
 
+/// A command, from a command line or a flowgraph.
+pub struct Reading {
+    pub matches: ArgMatches,
+    /// The same command with only the flags that were typed.
+    pub typed: Vec<OsString>,
+    pub notes: Vec<String>,
+}
+
 /// Reads `path`, changed by `--set` and then by `flags`.
 pub fn read(
     definition: &Command,
     path: &Path,
     mut changes: Vec<String>,
     flags: Vec<OsString>,
-) -> anyhow::Result<ArgMatches> {
+) -> anyhow::Result<Reading> {
     let mut entries = entries_of(path)?;
     let flags = take_changes(flags, &mut changes)?;
-    for change in changes {
-        let entry = entry_of_change(&change)?;
+    let changes = changes.iter().map(|change| entry_of_change(change));
+    let changes = changes.collect::<anyhow::Result<Vec<_>>>()?;
+    let mut notes = Vec::new();
+    for (index, entry) in changes.iter().enumerate() {
+        let same_key = changes[..=index].iter().filter(|earlier| earlier.key == entry.key);
+        let values: Vec<_> = same_key.map(|change| change.values.join(",")).collect();
+        if changes[index + 1..].iter().all(|later| later.key != entry.key) {
+            notes.extend(repeats::message(&format!("--set {}", entry.key), &values));
+        }
         entries.retain(|earlier| earlier.key != entry.key);
-        entries.push(entry);
+        entries.push(entry.clone());
     }
     let choices = COMMANDS.join(", ");
     let Some(index) = entries.iter().position(|entry| entry.key == "command") else {
@@ -76,6 +92,7 @@ pub fn read(
         ));
     }
     let (mut arguments, mut files) = (vec!["beamtrack".into(), name.into()], vec!["--".into()]);
+    let typed = [&arguments[..], &flags].concat();
     for entry in &entries {
         let arg = entry.arg(command)?;
         let is_overridden = flags.iter().any(|flag| {
@@ -86,14 +103,16 @@ pub fn read(
                 .extend(entry.arguments(arg)?);
         }
     }
-    definition.clone().try_get_matches_from([arguments, flags, files].concat()).map_err(|error| {
+    let matches = definition.clone().try_get_matches_from([arguments, flags, files].concat());
+    let matches = matches.map_err(|error| {
         let flag = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
         let culprit = entries
             .iter()
             .find(|entry| flag.split(' ').next() == Some(&format!("--{}", entry.key)));
         let place = culprit.map_or_else(|| path.display().to_string(), |entry| entry.place.clone());
         if error.use_stderr() { usage!("{place}: {}", problem_of(&error)) } else { error.into() }
-    })
+    })?;
+    Ok(Reading { matches, typed, notes })
 }
 
 /// The options that a program gives `command` by their names, as if they were its flags.
@@ -374,5 +393,7 @@ fn value_of(arg: &Arg, matches: &ArgMatches) -> Option<toml::Value> {
     let mut values: Vec<_> = matches.get_raw(id)?.map(typed).collect();
     let is_list =
         arg.get_value_delimiter().is_some() || matches!(arg.get_action(), ArgAction::Append);
+    // Programs that read a printed flowgraph know one destination as text.
+    let is_list = is_list && !(key_of(arg) == "weights" && values.len() == 1);
     if is_list { Some(values.into()) } else { values.pop() }
 }

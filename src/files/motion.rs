@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Context, bail, ensure};
 use beamtrack_tracking::model::{Motion, Waypoint};
 
+use super::remarks::Remarks;
 use super::table::{self, Cells};
 use super::text;
 use crate::limits;
@@ -28,6 +29,7 @@ pub struct Route {
     pub waypoints: Vec<Waypoint>,
     /// Empty if the file has no such column.
     elevations_deg: Vec<f64>,
+    pub remarks: Remarks,
 }
 
 impl Route {
@@ -103,7 +105,9 @@ impl Route {
 pub fn read(path: &Path) -> anyhow::Result<Route> {
     let text = text::read(path, limits::TABLE_FILE_BYTES)
         .context("--motion is static:DEG, sine, triangle:RAD_PER_PILOT or a CSV file")?;
-    parse(&text).with_context(|| path.display().to_string())
+    let route = parse(&text).with_context(|| path.display().to_string())?;
+    route.remarks.say(path.display());
+    Ok(route)
 }
 
 pub fn parse(text: &str) -> anyhow::Result<Route> {
@@ -128,15 +132,10 @@ pub fn parse(text: &str) -> anyhow::Result<Route> {
             heading.read_bare_rows(3, |cells| route.add(&cells, BARE_COLUMNS))?;
             return Ok(route);
         }
-        let mut cells = heading.cells.iter().enumerate();
-        if let Some((_, name)) =
-            cells.find(|(place, cell)| !cell.is_empty() && !columns.contains(&Some(*place)))
-        {
-            tracing::warn!(
-                "the motion file's column '{name}' is ignored; the columns used are time_s, angle_deg, elevation_deg and snr_db"
-            );
-        }
         heading.read_rows(|cells| route.add(&cells, columns))?;
+        let used: Vec<_> = columns.into_iter().flatten().collect();
+        let known = "time_s, angle_deg, elevation_deg and snr_db";
+        heading.remark_on_unread(&used, known, &mut route.remarks)?;
         return Ok(route);
     }
     bail!("it has no header with the columns time_s and angle_deg")

@@ -7,6 +7,7 @@ use anyhow::{Context, bail, ensure};
 use beamtrack_tracking::{Direction, Pattern, PatternError, PatternRow};
 use num_complex::Complex64;
 
+use super::remarks::Remarks;
 use super::table::{self, Cells, Heading};
 
 /// The names of the two angles' columns, with only their letters.
@@ -22,33 +23,111 @@ const BLANKS: [&str; 9] = ["nan", "-nan", "na", "n/a", "null", "none", "-", "–
 const UNITS: [&str; 5] = ["deg", "degrees", "°", "db", "dbi"];
 /// A gain this low, such as -999 or -inf, stands for none. One as high is a mistake.
 const MOST_GAIN_DB: f64 = 300.0;
+/// A frequency's column has one of these names, and then one of these units.
+const FREQUENCY_NAMES: [&str; 3] = ["frequency", "freq", "f"];
+const FREQUENCY_UNITS: [(&str, f64); 5] =
+    [("", 1.0), ("hz", 1.0), ("khz", 1e3), ("mhz", 1e6), ("ghz", 1e9)];
+/// Rows whose frequencies differ by less than this share were measured at the same one.
+const SAME_FREQUENCY: f64 = 1e-3;
+/// This share moves a bearing at 45° by over half a degree.
+const OTHER_FREQUENCY: f64 = 0.01;
+
+/// What a file holds, which is at least one row.
+#[derive(Debug)]
+pub struct Table {
+    pub rows: Vec<PatternRow>,
+    /// Each row's, or none.
+    frequencies_hz: Vec<f64>,
+    pub remarks: Remarks,
+}
+
+impl Table {
+    /// Keeps the rows of the frequency that is nearest to the run's, and tells if there were others.
+    pub fn tune(&mut self, run_hz: Option<f64>) -> anyhow::Result<bool> {
+        let Some(&first_hz) = self.frequencies_hz.first() else { return Ok(false) };
+        let wanted_hz = run_hz.unwrap_or(first_hz);
+        let nearest_hz = self.frequencies_hz.iter().fold(first_hz, |best_hz, &hz| {
+            if (hz - wanted_hz).abs() < (best_hz - wanted_hz).abs() { hz } else { best_hz }
+        });
+        let is_kept = |hz: &f64| (hz / nearest_hz - 1.0).abs() < SAME_FREQUENCY;
+        let has_others = !self.frequencies_hz.iter().all(is_kept);
+        ensure!(
+            run_hz.is_some() || !has_others,
+            "it has rows for several frequencies; give --freq to choose one"
+        );
+        if (nearest_hz / wanted_hz - 1.0).abs() > OTHER_FREQUENCY {
+            self.remarks.warnings.push(format!(
+                "the run is at {wanted_hz} Hz, but the nearest rows were measured at {nearest_hz} Hz, so the bearings may be wrong"
+            ));
+        } else if has_others {
+            self.remarks.notes.push(format!("using its rows for {nearest_hz} Hz"));
+        } else if run_hz.is_none() {
+            self.remarks
+                .notes
+                .push(format!("assuming that the run is at its {nearest_hz} Hz (--freq)"));
+        }
+        let mut frequencies_hz = self.frequencies_hz.iter();
+        self.rows.retain(|_| frequencies_hz.next().is_some_and(is_kept));
+        self.frequencies_hz.retain(is_kept);
+        Ok(has_others)
+    }
+}
 
 /// Where the columns are.
 struct Columns {
     angles: [Option<usize>; 2],
     /// Each element's gain, which a table of phases alone lacks, and its phase.
     elements: Vec<[Option<usize>; 2]>,
+    counts_from_1: bool,
+    /// With its unit in hertz.
+    frequency: Option<(usize, f64)>,
 }
 
-pub fn parse(text: &str) -> anyhow::Result<Vec<PatternRow>> {
+pub fn parse(text: &str) -> anyhow::Result<Table> {
     for heading in table::headings(text)? {
         let Some(columns) = Columns::of(&heading)? else { continue };
         let most = Pattern::MAX_ROWS.min(Pattern::MAX_GAINS / columns.elements.len());
-        let mut rows = Vec::new();
+        let (mut rows, mut frequencies_hz) = (Vec::new(), Vec::new());
         heading.read_rows(|cells| {
             if rows.is_empty() && columns.are_units(&cells) {
                 return Ok(());
             }
             ensure!(rows.len() < most, PatternError::TooLarge);
-            columns.row(&cells).map(|row| rows.push(row))
+            rows.push(columns.row(&cells)?);
+            columns.frequency_hz(&cells).map(|hz| frequencies_hz.push(hz))
         })?;
-        return Ok(rows);
+        ensure!(!rows.is_empty(), "it has a header and units but no rows");
+        let mut remarks = Remarks::default();
+        if columns.counts_from_1 {
+            remarks
+                .notes
+                .push("its elements count from 1, so its element 1 is element 0 here".into());
+        }
+        let used = columns.elements.iter().chain([&columns.angles]).flatten().flatten().copied();
+        let used: Vec<_> = used.chain(columns.frequency.map(|(place, _)| place)).collect();
+        let known = "angle_deg, elevation_deg, freq_hz, gain_db_0, phase_deg_0, …";
+        heading.remark_on_unread(&used, known, &mut remarks)?;
+        return Ok(Table { rows, frequencies_hz: filled_down(&frequencies_hz), remarks });
     }
     bail!("it has no header with the columns angle_deg, gain_db_0, phase_deg_0, gain_db_1, …")
 }
 
+/// People write a frequency only where it changes.
+fn filled_down(cells: &[Option<f64>]) -> Vec<f64> {
+    let mut held = cells.iter().flatten().next().copied();
+    let fill = |cell: &Option<f64>| {
+        held = cell.or(held);
+        held
+    };
+    cells.iter().filter_map(fill).collect()
+}
+
 fn is_among(text: &str, words: &[&str]) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(text.trim_matches(['(', ')', '[', ']'])))
+}
+
+fn is_blank(text: &str) -> bool {
+    text.starts_with('#') || is_among(text, &BLANKS)
 }
 
 /// `(0, 3)` for `gaindb3` or `gain3db`.
@@ -91,12 +170,25 @@ impl Columns {
             ensure!(phase.is_some(), "it lacks the column phase_deg_{number}");
             ensure!(gain.is_some() || !has_gains, "it lacks the column gain_db_{number}");
         }
-        if first == 1 {
-            tracing::info!(
-                "the pattern's elements count from 1, so its element 1 is element 0 here"
-            );
+        let frequency = names.iter().enumerate().find_map(|(place, name)| {
+            let unit = FREQUENCY_NAMES.iter().find_map(|word| name.strip_prefix(word))?;
+            FREQUENCY_UNITS.iter().find(|(known, _)| *known == unit).map(|(_, hz)| (place, *hz))
+        });
+        let elements = numbered.into_values().collect();
+        Ok(Some(Self { angles, elements, counts_from_1: first == 1, frequency }))
+    }
+
+    fn frequency_hz(&self, cells: &Cells) -> anyhow::Result<Option<f64>> {
+        let Some((place, unit_hz)) = self.frequency else { return Ok(None) };
+        if cells.text(Some(place)).is_some_and(is_blank) {
+            return Ok(None);
         }
-        Ok(Some(Self { angles, elements: numbered.into_values().collect() }))
+        let frequency_hz = cells.number(Some(place))?.map(|number| number * unit_hz);
+        ensure!(
+            frequency_hz.is_none_or(|hz| (1e-3..=1e15).contains(&hz)),
+            "the frequency is out of range"
+        );
+        Ok(frequency_hz)
     }
 
     fn are_units(&self, cells: &Cells) -> bool {
@@ -108,7 +200,6 @@ impl Columns {
 
     fn row(&self, cells: &Cells) -> anyhow::Result<PatternRow> {
         let number = |column: Option<usize>| {
-            let is_blank = |text: &str| text.starts_with('#') || is_among(text, &BLANKS);
             if cells.text(column).is_some_and(is_blank) { Ok(None) } else { cells.number(column) }
         };
         // A column that the table lacks is 0 throughout.
@@ -170,8 +261,30 @@ mod tests {
             ",azimuth,elevation,phase_deg_1,gain_db_1,phase_deg_0,gain_db_0\n0,−1.5,0,90,-3,0,0\n1,10,0,0,-inf,45,1\n",
             "angle_deg\tgain_db_0\tphase_deg_0\tgain_db_1\tphase_deg_1\n-1.5\t0\t0\t-3\t90\n10\t1\t45\t7\n",
         ] {
-            assert_eq!(text(&parse(saved).unwrap()), plain, "{saved}");
+            assert_eq!(text(&parse(saved).unwrap().rows), plain, "{saved}");
+            assert!(parse(saved).unwrap().remarks.warnings.is_empty(), "{saved}");
         }
+    }
+
+    #[test]
+    fn the_run_s_frequency_chooses_the_rows() {
+        let saved = "Frequency (MHz),angle_deg,phase_deg_0\n433,1,0\n,2,0\n868,3,0\n868.01,4,0";
+        let tuned = |run_hz| {
+            let mut table = parse(saved).unwrap();
+            assert!(table.tune(Some(run_hz)).unwrap());
+            let angles = table.rows.iter().map(|row| row.direction.azimuth_deg());
+            (Vec::from_iter(angles), table.remarks.warnings.len())
+        };
+        assert_eq!(tuned(433.92e6), (vec![1.0, 2.0], 0));
+        assert_eq!(tuned(868e6), (vec![3.0, 4.0], 0));
+        assert_eq!(tuned(915e6), (vec![3.0, 4.0], 1));
+        assert!(parse(saved).unwrap().tune(None).unwrap_err().to_string().contains("--freq"));
+    }
+
+    #[test]
+    fn a_column_that_is_not_read_is_named() {
+        let table = parse("angle_deg,phase_deg_0,polarisation\n0,0,H\n0,9,V").unwrap();
+        assert!(table.remarks.warnings[0].contains("'polarisation' is ignored"));
     }
 
     #[test]
@@ -189,6 +302,8 @@ mod tests {
             (format!("{header},phase_deg_1\n0,0,0,0\n"), "lacks the column gain_db_1"),
             (format!("{header}\n0,0,0\n,1,1\n"), "line 3: it lacks angle_deg"),
             (format!("{header}\n0,5,1,5,2\n"), "line 2: it has more cells"),
+            (format!("{header}\ndeg,dB,deg\n"), "no rows"),
+            (format!("{header},freq_hz\n0,0,0,-1\n"), "frequency is out of range"),
             (format!("{header}\n0,inf,0\n"), "out of range"),
             (format!("{header}\n0,x,0\n"), "'x' is not a number"),
         ] {

@@ -4,6 +4,8 @@ use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 
+use super::numbering::Numbering;
+use super::remarks::Remarks;
 use super::{table, text};
 use crate::limits;
 pub use crate::options::values::Places;
@@ -16,24 +18,26 @@ const LENGTH_UNITS: [(&[&str], f64); 4] = [
     (&["inch", "inches", "in"], 0.0254),
 ];
 const WAVELENGTH_UNITS: [&str; 5] = ["wavelengths", "wavelength", "λ", "lambda", "wl"];
-const NUMBER_COLUMNS: [&str; 6] = ["element", "channel", "antenna", "index", "number", "id"];
+/// The names of each axis, the likeliest first.
+const AXES: [&[&str]; 3] = [&["x"], &["y"], &["z", "height", "up", "altitude", "alt"]];
 
 /// A coordinate's column, and its unit in metres unless that is the wavelength.
 type Column = (usize, Option<f64>);
 
-pub fn read(path: &Path) -> anyhow::Result<Places> {
+pub fn read(path: &Path) -> anyhow::Result<(Places, Remarks)> {
     let text = text::read(path, limits::TOML_FILE_BYTES)
         .context("--array is line, circle, grid:RxC or a CSV file")?;
     parse(&text).with_context(|| path.display().to_string())
 }
 
-fn parse(text: &str) -> anyhow::Result<Places> {
+fn parse(text: &str) -> anyhow::Result<(Places, Remarks)> {
     let mut lacks_unit = false;
     for heading in table::headings(text)? {
         let names = heading.names();
-        let columns = ["x", "y", "z"].map(|axis| column(&names, axis));
+        let columns = AXES.map(|axis| axis.iter().find_map(|axis| column(&names, axis)));
         lacks_unit |= names.iter().any(|name| ["x", "y", "z"].contains(&name.as_str()));
-        if columns.iter().all(Option::is_none) {
+        // A height alone may be a word in a title, or go with axes that are not ours.
+        if ["x", "y", "z"].iter().all(|axis| column(&names, axis).is_none()) {
             continue;
         }
         // A coordinate that was not understood would be taken for 0.
@@ -50,8 +54,7 @@ fn parse(text: &str) -> anyhow::Result<Places> {
             in_metres || columns.iter().flatten().all(|(_, metres)| metres.is_none()),
             "some of its coordinates are lengths and some are wavelengths; use one kind"
         );
-        let numbered_by = names.iter().position(|name| NUMBER_COLUMNS.contains(&name.as_str()));
-        let mut rows = Vec::new();
+        let (mut numbering, mut rows) = (Numbering::of(&heading), Vec::new());
         heading.read_rows(|cells| {
             let mut point = [0.0; 3];
             for (coordinate, (column, metres)) in
@@ -69,13 +72,17 @@ fn parse(text: &str) -> anyhow::Result<Places> {
                 "it has more than the limit of {} elements",
                 limits::ELEMENTS
             );
-            rows.push((
-                cells.text(numbered_by).and_then(|number| number.parse::<usize>().ok()),
-                point,
-            ));
+            numbering.add(&cells);
+            rows.push(point);
             Ok(())
         })?;
-        return Ok(Places { points: in_order(rows), in_metres });
+        let mut remarks = Remarks::default();
+        let used = columns.iter().flatten().map(|(column, _)| *column).chain(numbering.places());
+        let known = "x_m, y_m, z_m, and channel or element";
+        heading.remark_on_unread(&Vec::from_iter(used), known, &mut remarks)?;
+        let order = numbering.order(rows.len(), &mut remarks)?;
+        let points = order.into_iter().map(|row| rows[row]).collect();
+        return Ok((Places { points, in_metres }, remarks));
     }
     if lacks_unit {
         bail!(
@@ -96,17 +103,6 @@ fn column(names: &[String], axis: &str) -> Option<Column> {
     })
 }
 
-/// Rows that are numbered without a gap from 0 or 1 go by their numbers, as a sheet may be sorted.
-fn in_order(rows: Vec<(Option<usize>, [f64; 3])>) -> Vec<[f64; 3]> {
-    let mut sorted = rows.clone();
-    sorted.sort_by_key(|(number, _)| *number);
-    let counts_from = |first: usize| {
-        sorted.iter().zip(first..).all(|((number, _), count)| *number == Some(count))
-    };
-    let rows = if counts_from(0) || counts_from(1) { sorted } else { rows };
-    rows.into_iter().map(|(_, point)| point).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -123,9 +119,57 @@ mod tests {
         ] {
             let expected =
                 Places { points: vec![[0.25, 0.0, 0.0], [0.0, -0.5, 0.0]], in_metres: true };
-            assert_eq!(parse(text).unwrap(), expected, "{text}");
+            assert_eq!(parse(text).unwrap(), (expected, Remarks::default()), "{text}");
         }
-        assert!(!parse("y (λ)\n0\n0.5").unwrap().in_metres);
+        assert!(!parse("y (λ)\n0\n0.5").unwrap().0.in_metres);
+    }
+
+    /// Of a table whose elements belong at y = 0, 1, 2…, with everything that is said of it.
+    fn remarks_on(text: &str) -> String {
+        let (places, remarks) = parse(text).unwrap();
+        assert!(places.points.iter().zip(0..).all(|(it, y)| it[1] == f64::from(y)), "{text}");
+        [remarks.notes, remarks.warnings].concat().join("\n")
+    }
+
+    #[test]
+    fn numbers_in_any_spelling_order_the_rows() {
+        for name in ["channel", "Channel no.", "CH", "rx", "Antenna #", "element_index", "id"] {
+            for [a, b, c] in [
+                ["2", "0", "1"],
+                ["3.0", "1.0", "2.0"],
+                ["2,0", "0,0", "1,0"],
+                ["2.000e+00", "0.000e+00", "1e0"],
+                ["CH3", "ch1", "Ch 2"],
+                ["ant-02", "ant-00", "ant-01"],
+            ] {
+                assert_eq!(remarks_on(&format!("y_m;{name}\n2;{a}\n0;{b}\n1;{c}")), "");
+            }
+        }
+    }
+
+    #[test]
+    fn no_column_is_passed_over_without_a_word() {
+        for (text, words) in [
+            ("index,channel,y_m\n0,1,1\n1,0,0", "by 'channel', and not by 'index'"),
+            ("element,channel,y_m\n0,1,1\n1,0,0", "by 'channel', and not by 'element'"),
+            (
+                "channel,element,y_m\n1,3,3\n0,1,1\n1,2,2\n0,0,0",
+                "repeats 0, so the rows are taken by",
+            ),
+            ("channel,y_m\n0,0\n2,1", "skips 1, so the rows are taken as they stand"),
+            ("channel,y_m\nB,0\nA,1", "does not give every row a number"),
+            ("antenna,y_m\nB2,0\nA1,1", "does not give every row a number"),
+            ("id,y_m\n1042,0\n1007,1", "'id' skips"),
+            ("name,y_m\nCH2,0\nCH1,1", "'name' is ignored"),
+            (",y_m\n1,0\n0,1", "column 1 (without a name) is ignored"),
+            ("y_m,height,cable_m\n0,2,5\n1,3,5", "'height' and 'cable_m' are ignored"),
+            ("y_m,z_m,height_m\n0,0,9\n1,0,9", "'height_m' is ignored"),
+        ] {
+            assert!(remarks_on(text).contains(words), "{text}: {}", remarks_on(text));
+        }
+        assert_eq!(remarks_on("name,y_m,Notes,spare\nleft,0,2 m of cable,\nright,1,,"), "");
+        let (places, _) = parse("x_m,y_m,Height (cm)\n1,2,50").unwrap();
+        assert_eq!(places.points, [[1.0, 2.0, 0.5]]);
     }
 
     #[test]
@@ -140,6 +184,11 @@ mod tests {
             ("x_m,y_m\n0,inf\n", "out of range"),
             ("name,x_m\na,1\ntotal,\n", "line 3: it has no coordinates"),
             ("x_m,y_m\n", "no rows"),
+            ("east_m,north_m,height_m\n0,1,2\n", "no header"),
+            ("channel,y_m\n0,0\n1,1\n1,2\n", "'channel' repeats 1"),
+            ("index,channel,y_m\n0,2,0\n1,0,1\n2,2,2\n", "'channel' skips 1"),
+            ("channel,y_m\n3,0\n2,1\n", "does not count from 0 or 1"),
+            ("element,y_m\n2,0\n,1\n0,2\n", "does not give every row a number"),
         ] {
             let message = format!("{:#}", parse(text).unwrap_err());
             assert!(message.contains(problem), "{text}: {message}");

@@ -3,6 +3,7 @@
 use anyhow::{Context, anyhow, ensure};
 use csv::StringRecord;
 
+use super::remarks::Remarks;
 use super::text;
 use crate::limits;
 
@@ -10,6 +11,10 @@ use crate::limits;
 const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b' '];
 /// Titles and notes may stand above the header, for this many lines.
 const MOST_LEADING_LINES: usize = 100;
+/// Columns that are for people, in the singular.
+const PROSE_COLUMNS: [&str; 4] = ["note", "comment", "remark", "description"];
+/// The same, unless they hold numbers.
+const LABEL_COLUMNS: [&str; 2] = ["name", "label"];
 
 /// A line that may be a table's header or its first row, cut up in one of the possible ways.
 pub struct Heading<'a> {
@@ -124,7 +129,62 @@ impl Heading<'_> {
         self.read_from(self.line + 1, self.cells.len(), take)
     }
 
-    /// The same for a table without a header, which begins with this line and has `width` columns.
+    /// Warns of the columns that are not `used` and may say something, which one that only counts
+    /// the rows does not. `known` lists those that the reader takes.
+    pub fn remark_on_unread(
+        &self,
+        used: &[usize],
+        known: &str,
+        remarks: &mut Remarks,
+    ) -> anyhow::Result<()> {
+        let names = self.names();
+        let is_among =
+            |place: usize, list: &[&str]| list.contains(&names[place].trim_end_matches('s'));
+        let unread =
+            (0..names.len()).filter(|it| !used.contains(it) && !is_among(*it, &PROSE_COLUMNS));
+        // Whether each has held nothing so far, and whether it has counted from 0 and from 1.
+        let mut unread: Vec<_> = unread.map(|place| (place, [true; 3])).collect();
+        let mut row = 0;
+        if !unread.is_empty() {
+            self.read_rows(|cells| {
+                for (place, [is_empty, from_0, from_1]) in &mut unread {
+                    let (text, count) = (cells.text(Some(*place)), cells.count(*place));
+                    let is_word = |text: &str| !text.contains(|it: char| it.is_ascii_digit());
+                    *is_empty &=
+                        text.is_none_or(|it| is_word(it) && is_among(*place, &LABEL_COLUMNS));
+                    *from_0 &= count.is_some_and(|(_, count)| count == row);
+                    *from_1 &= count.is_some_and(|(_, count)| count == row + 1);
+                }
+                row += 1;
+                Ok(())
+            })?;
+        }
+        unread.retain(|(_, is_idle)| !is_idle.contains(&true));
+        let mut titles: Vec<_> = unread.iter().map(|(place, _)| self.title(*place)).collect();
+        if titles.len() > 8 {
+            let more = titles.drain(7..).count();
+            titles.push(format!("{more} more"));
+        }
+        remarks.warnings.extend(match &titles[..] {
+            [] => None,
+            [title] => Some(format!("the column {title} is ignored; the columns used are {known}")),
+            [titles @ .., last] => Some(format!(
+                "the columns {} and {last} are ignored; the columns used are {known}",
+                titles.join(", ")
+            )),
+        });
+        Ok(())
+    }
+
+    /// How a message names a column.
+    pub fn title(&self, place: usize) -> String {
+        match &self.cells[place] {
+            "" => format!("{} (without a name)", place + 1),
+            name => format!("'{name}'"),
+        }
+    }
+
+    /// The same as [`read_rows`](Self::read_rows) for a table without a header, which begins with this line and has `width` columns.
     pub fn read_bare_rows(
         &self,
         width: usize,
@@ -184,6 +244,16 @@ impl Cells<'_> {
                 .ok_or_else(|| anyhow!("'{cell}' is not a number"))
         };
         self.text(column).map(parse).transpose()
+    }
+
+    /// A whole number, however it is written, and any word before it: `1`, `1.0e0` or `CH-1`.
+    pub fn count(&self, column: usize) -> Option<(&str, usize)> {
+        let text = self.text(Some(column))?;
+        let (word, digits) = text.split_at(text.find(|letter: char| letter.is_ascii_digit())?);
+        let number: f64 = digits.replace(',', ".").parse().ok()?;
+        let is_word = word.contains(char::is_alphabetic) || ["", "+", "#"].contains(&word);
+        let word = word.trim_matches(|letter: char| !letter.is_alphabetic());
+        (is_word && number.fract() == 0.0 && number < 1e15).then_some((word, number as usize))
     }
 }
 

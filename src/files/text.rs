@@ -1,7 +1,7 @@
 //! Text as editors and spreadsheets save it.
 
-use std::io::{Read, Write};
-use std::path::Path;
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 
@@ -41,16 +41,54 @@ pub fn read(path: &Path, most_bytes: u64) -> anyhow::Result<String> {
         .replace('\u{a0}', " "))
 }
 
-/// Replaces a file in one step, so that a full disk leaves the old one whole.
-pub fn replace(path: &Path, text: &str) -> std::io::Result<()> {
-    let Some(old) = path.metadata().ok().filter(|old| old.is_file()) else {
-        return std::fs::write(path, text);
+/// Saves a file in one step, so that a full disk leaves the old one whole, or none.
+pub fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let Some(target) = file_behind(path) else { return std::fs::write(path, text) };
+    let old = target.metadata().ok();
+    let draft_and_rename = || {
+        let mut builder = tempfile::Builder::new();
+        // As for any new file, the umask then takes its share.
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        let mut draft = builder.tempfile_in(target.parent().unwrap_or(&target))?;
+        draft.as_file_mut().write_all(text.as_bytes())?;
+        if let Some(old) = &old {
+            draft.as_file().set_permissions(old.permissions())?;
+        }
+        // Some file systems tell only now that they are full.
+        draft.as_file().sync_all()?;
+        draft.persist(&target).map(drop).map_err(|error| error.error)
     };
-    let target = path.canonicalize()?;
-    let mut draft = tempfile::NamedTempFile::new_in(target.parent().unwrap_or(&target))?;
-    draft.write_all(text.as_bytes())?;
-    draft.as_file().set_permissions(old.permissions())?;
-    draft.persist(&target).map(drop).map_err(|error| error.error)
+    match draft_and_rename() {
+        // A file may be writable in a folder that is not, or be mounted by itself.
+        Err(error) if old.is_some() && forbids_renaming(&error) => {
+            std::fs::write(path, text).inspect_err(|_| drop(std::fs::write(path, "")))
+        }
+        outcome => outcome,
+    }
+}
+
+fn forbids_renaming(error: &io::Error) -> bool {
+    use ErrorKind::{PermissionDenied, ReadOnlyFilesystem, ResourceBusy};
+    matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem | ResourceBusy)
+}
+
+/// Where any links lead, even if nothing is there yet. `None` for a device, a pipe, or a file that
+/// is open already, as `/dev/stdout` is.
+fn file_behind(path: &Path) -> Option<PathBuf> {
+    const MOST_LINKS: usize = 40;
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return None;
+    }
+    let mut path = std::path::absolute(path).ok()?;
+    for _ in 0..MOST_LINKS {
+        if path.starts_with("/proc") || path.starts_with("/dev/fd") {
+            return None;
+        }
+        let Ok(next) = path.read_link() else { return Some(path) };
+        path = path.parent()?.join(next);
+    }
+    None
 }
 
 /// The line, from 1, that holds the byte at `offset`.

@@ -7,19 +7,20 @@ pub mod address;
 pub mod commands;
 mod emitter;
 pub mod recorded;
+pub mod repeats;
 pub mod values;
 
 use std::path::PathBuf;
 
 use beamtrack_blocks::{Emitter, Modulation};
-use beamtrack_iq::{Hints, SampleFormat};
+use beamtrack_iq::{Hints, Recording, SampleFormat};
 use beamtrack_tracking::model::Path;
 use beamtrack_tracking::{Direction, TrackerKind};
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use serde::{Deserialize, Serialize};
 
 use crate::limits;
-use recorded::{Holds, Kept, TrackerName, recorded_options};
+use recorded::{Directions, Holds, Kept, TrackerName, recorded_options};
 use values::{MotionChoice, Places, Shape, Spacing, Spacings, count, within};
 
 /// What `simulate`, `replay` and `live` share.
@@ -91,7 +92,7 @@ pub struct SceneOptions {
     pub seed: u64,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Source")]
 pub struct FileOptions {
     /// One file with every channel, or one file a channel; also -, kraken://HOST or zmq://HOST:PORT
@@ -103,11 +104,21 @@ pub struct FileOptions {
     /// The channels in each raw file
     #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::ELEMENTS))]
     pub interleaved: Option<usize>,
+    /// The same for a raw file that holds one channel after another, as from UHD's rx_to_file.py
+    #[arg(long, value_name = "N", value_parser = count::<usize>(1, limits::ELEMENTS), conflicts_with = "interleaved")]
+    pub planar: Option<usize>,
 }
 
 impl FileOptions {
     pub fn hints(&self) -> Hints {
         Hints { format: self.format, interleaved: self.interleaved }
+    }
+
+    pub fn open(&self) -> Result<Recording, beamtrack_iq::Error> {
+        match self.planar {
+            Some(channels) => Recording::open_planar(&self.files, self.format, channels),
+            None => Recording::open(&self.files, &self.hints()),
+        }
     }
 }
 
@@ -306,6 +317,14 @@ recorded_options! {
 }
 
 impl DetectorOptions {
+    /// How many trackers the run has, and the flag that asks for them.
+    pub fn trackers(&self) -> (&'static str, usize) {
+        match self.sources > self.beams {
+            true => ("--sources", self.sources.unwrap_or(1)),
+            false => ("--beams", self.beams.unwrap_or(1)),
+        }
+    }
+
     /// Whether any option that only a burst has is given.
     pub fn gives_burst(&self) -> bool {
         self.pilot_file.is_some() || self.pilot_length.is_some() || self.pilot_root.is_some()
@@ -344,10 +363,10 @@ recorded_options! {
         pub track_elements: Option<usize> => "track_elements" if SameChannels,
         /// The data beam also rejects whatever else is heard
         #[arg(long)]
-        pub null: bool,
+        pub null: bool => "null" if Always,
         /// The data beam has a null in this direction. Repeat for more
         #[arg(long, value_name = "DEG[,EL]", value_parser = values::direction, allow_hyphen_values = true)]
-        pub null_at: Vec<Direction>,
+        pub null_at: Vec<Direction> => "null_at_deg" as Directions if SameChannels,
     }
 }
 
@@ -374,9 +393,10 @@ pub struct OutputOptions {
     /// The closing summary as JSON; - is standard output
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub summary: Option<PathBuf>,
-    /// Where the phase settings go: udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST
+    /// Where the phase settings go: udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST.
+    /// Repeat for more
     #[arg(long, value_name = "URL")]
-    pub weights: Option<String>,
+    pub weights: Vec<String>,
     /// The steered, summed IQ: cf32, or as the extension says; also - or zmq://HOST:PORT
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub beam_out: Option<String>,

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::values::tracker_named;
-use beamtrack_tracking::TrackerKind;
+use beamtrack_tracking::{Direction, TrackerKind};
 
 /// When a replay takes an option from the recording. A flag always wins.
 #[derive(Clone, Copy, PartialEq)]
@@ -81,6 +81,22 @@ impl Stored for TrackerName<'_> {
 
     fn check(&mut self, value: &Value) -> anyhow::Result<()> {
         (&mut String::new()).set(value)
+    }
+}
+
+/// Directions, each as its azimuth and elevation in degrees.
+pub struct Directions<'a>(pub &'a mut Vec<Direction>);
+
+impl Stored for Directions<'_> {
+    fn get(&self) -> Value {
+        self.0.iter().map(|it| Value::from([it.azimuth_deg(), it.elevation_deg()])).collect()
+    }
+
+    fn set(&mut self, value: &Value) -> anyhow::Result<()> {
+        let pairs: Vec<[f64; 2]> = serde_json::from_value(value.clone())?;
+        *self.0 =
+            pairs.into_iter().map(|[az_deg, el_deg]| Direction::new(az_deg, el_deg)).collect();
+        Ok(())
     }
 }
 

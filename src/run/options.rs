@@ -10,6 +10,7 @@ use super::settings::{Request, Settings};
 use crate::files::flowgraph::{self, Entry};
 use crate::options::commands::{Live, Replay, Simulate, Stream, lenient};
 use crate::setup::idle::GivenFlags;
+use crate::usage::require;
 
 /// What is asked of a run. Names, values, defaults and messages are those of the command's flags.
 ///
@@ -79,6 +80,10 @@ impl Options {
     /// See [`Options`].
     pub fn replay_arrays(&self, arrays: &[NumpyArray]) -> anyhow::Result<Settings> {
         let (options, request) = self.parse::<Replay>(&["an array".into()])?;
+        require!(
+            options.files.planar.is_none(),
+            "--planar is for raw files; give an array the shape (channels, samples)"
+        );
         Settings::opened_by(|files| Recording::of_arrays(arrays, &files.hints()), options, &request)
     }
 

@@ -9,6 +9,7 @@ use beamtrack_blocks::{Monitor, Summary};
 
 use super::report;
 use crate::console;
+use crate::files::text;
 use crate::setup::{Setup, outputs};
 use crate::view::page::Page;
 
@@ -39,7 +40,7 @@ fn write_summary(summary: &Summary, path: &Path) -> anyhow::Result<()> {
     if outputs::is_standard_output(path) {
         return console::print(&text);
     }
-    std::fs::write(path, text)
+    text::replace(path, &text)
         .with_context(|| format!("cannot write the summary to {}", path.display()))
 }
 

@@ -37,7 +37,7 @@ impl Settings {
     }
 
     pub(crate) fn recording(options: Replay, request: &Request) -> anyhow::Result<Self> {
-        Self::opened_by(|files| Recording::open(&files.files, &files.hints()), options, request)
+        Self::opened_by(FileOptions::open, options, request)
     }
 
     pub(super) fn opened_by(
@@ -58,7 +58,7 @@ impl Settings {
     }
 
     pub(super) fn fed(options: Stream, request: &Request) -> anyhow::Result<Self> {
-        let name = FileOptions { files: vec!["a stream".into()], format: None, interleaved: None };
+        let name = FileOptions { files: vec!["a stream".into()], ..FileOptions::default() };
         let (setup, stream) = source::fed(options)?;
         let subject = Subject::recording(&setup, &name);
         Ok(Self::new(setup, Source::Stream(stream), subject, request))

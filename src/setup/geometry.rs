@@ -3,7 +3,7 @@
 use beamtrack_tracking::{Array, ArrayError, Layout, Pattern, PatternRow, Ranges, RigError};
 use tracing::{info, warn};
 
-use super::{Origin, limits};
+use super::{Origin, channel_order, limits};
 use crate::files::places::{self, Places};
 use crate::options::ArrayOptions;
 use crate::options::values::{Shape, Spacing};
@@ -31,6 +31,20 @@ impl Antennas {
     }
 }
 
+/// The elements in the file of `--array` or `--pattern`, for a source that must know beforehand.
+pub fn listed_elements(options: &ArrayOptions) -> anyhow::Result<Option<usize>> {
+    match (&options.pattern, &options.array) {
+        (Some(path), _) => super::pattern::elements(path).map(Some),
+        (_, Some(Shape::File(path))) => Ok(Some(places::read(path)?.0.points.len())),
+        _ => Ok(None),
+    }
+}
+
+/// How many elements a simulation of this array has.
+pub fn simulated_elements(options: &ArrayOptions) -> anyhow::Result<usize> {
+    Ok(listed_elements(options)?.or(options.stated_elements()).unwrap_or(SIMULATED_ELEMENTS))
+}
+
 /// Reads any position file, and settles the number of elements. `rows` are those of any pattern.
 pub fn count_elements(
     options: &mut ArrayOptions,
@@ -38,12 +52,10 @@ pub fn count_elements(
     origin: &mut Origin,
 ) -> anyhow::Result<usize> {
     if let (Some(Shape::File(path)), None) = (&options.array, &options.places) {
-        let mut places = places::read(path)?;
-        // A file of the whole array serves a run on some of its channels too.
-        if let Some(chosen) = origin.chosen_channels.as_ref().filter(|chosen| {
-            chosen.len() < places.points.len()
-                && origin.offered_channels == Some(places.points.len())
-        }) {
+        let (mut places, remarks) = places::read(path)?;
+        remarks.say(path.display());
+        let what = format!("the rows of {}", path.display());
+        if let Some(chosen) = channel_order::picked(origin, places.points.len(), &what) {
             places.points = chosen.iter().map(|&channel| places.points[channel]).collect();
         }
         origin.files.push(path.clone());

@@ -76,7 +76,7 @@ const OF_RUNS: &[Rule<Setup>] = &[
         "calibration",
         |run| {
             let output = &run.options.output;
-            let is_passed_on = output.weights.is_some()
+            let is_passed_on = !output.weights.is_empty()
                 || run.origin.is_fed && run.channels < run.array.elements()
                 || output.record.is_some()
                 || run.calibration.save_calibration.is_some();
@@ -127,6 +127,7 @@ const OF_FACTS: &[Rule<Setup>] = &[(
             || run.calibration.save_calibration.is_some();
         let is_shown = output.plot.is_some() || output.ui.is_some();
         let is_used = run.options.array.has_lengths()
+            || run.array.pattern().is_some()
             || run.origin.is_live
             || run.pilot.carrier.is_some_and(|carrier| carrier < 2e3)
             || run.origin.calibration.is_some();

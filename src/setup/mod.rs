@@ -2,6 +2,7 @@
 //! assumed.
 
 mod calibration;
+mod channel_order;
 mod geometry;
 pub mod idle;
 mod mirrored;

@@ -132,21 +132,7 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     let (output, signal) = (&setup.options.output, &setup.options.signal);
     Targets::of(setup).check(&setup.origin.files, output.force)?;
 
-    if let Some(url) = &output.weights {
-        let is_known = ["udp://", "zmq://", "serial://", "iio://"]
-            .iter()
-            .any(|scheme| url.starts_with(scheme));
-        require!(
-            is_known,
-            "--weights {url}: expected udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST"
-        );
-        let offsets_deg = setup
-            .origin
-            .calibration
-            .as_ref()
-            .map_or(&[][..], |file| &file.element_phase_offsets_deg);
-        pipeline.weights = Some(WeightsLink::open(url, setup.data_rig, offsets_deg)?);
-    }
+    pipeline.weights = weights_link(setup)?;
     if let Some(target) = &output.beam_out {
         pipeline.beam_out = Some(IqWriter::with_channels(
             target,
@@ -190,6 +176,26 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     Ok(())
 }
 
+fn weights_link(setup: &Setup) -> anyhow::Result<Option<WeightsLink>> {
+    let urls = &setup.options.output.weights;
+    for (index, url) in urls.iter().enumerate() {
+        require!(
+            ["udp://", "zmq://", "serial://", "iio://"]
+                .iter()
+                .any(|scheme| url.starts_with(scheme)),
+            "--weights {url}: expected udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST"
+        );
+        if urls[..index].contains(url) {
+            tracing::info!("--weights {url} is given twice, and gets each setting once");
+        }
+    }
+    let calibration = setup.origin.calibration.as_ref();
+    let offsets_deg = calibration.map_or(&[][..], |file| &file.element_phase_offsets_deg);
+    let distinct = urls.iter().enumerate().filter(|(index, url)| !urls[..*index].contains(url));
+    let links = distinct.map(|(_, url)| WeightsLink::open(url, setup.data_rig, offsets_deg));
+    Ok(links.collect::<anyhow::Result<Vec<_>>>()?.into_iter().reduce(WeightsLink::and))
+}
+
 /// Makes a file or simulation wait for its ZeroMQ subscribers, as it would be over before any had
 /// connected. A source with a pace of its own does not.
 pub fn wait_for_subscribers(setup: &Setup, pipeline: &mut Pipeline) {
@@ -198,7 +204,7 @@ pub fn wait_for_subscribers(setup: &Setup, pipeline: &mut Pipeline) {
     let is_stored = origin.samples.is_some() || origin.missing_samples > 0;
     if (origin.is_simulated() || is_stored) && setup.options.output.ui.is_none() {
         let beam_out = pipeline.beam_out.as_mut().and_then(IqWriter::publisher);
-        let weights = pipeline.weights.as_mut().and_then(WeightsLink::publisher);
+        let weights = pipeline.weights.iter_mut().flat_map(WeightsLink::publishers);
         for publisher in beam_out.into_iter().chain(weights) {
             let monitor = Arc::clone(&pipeline.monitor);
             publisher.wait_for_subscribers(SUBSCRIBER_WAIT, move || monitor.is_stopping());

@@ -8,7 +8,7 @@ use beamtrack_tracking::model::Motion;
 use beamtrack_tracking::{Array, Direction, Pattern, PatternRow, Ranges, TrackerKind};
 use tracing::{info, warn};
 
-use super::{Origin, Setup};
+use super::{Origin, Setup, channel_order};
 use crate::files::{motion, pattern, text};
 use crate::limits;
 use crate::options::{ArrayOptions, ChannelOptions, RunOptions};
@@ -23,24 +23,44 @@ const POOR_ERROR_DEG: f64 = 10.0;
 pub fn rows(
     options: &mut ArrayOptions,
     origin: &mut Origin,
+    frequency_hz: Option<f64>,
 ) -> anyhow::Result<Option<Vec<PatternRow>>> {
     load(options)?;
     origin.files.extend(options.pattern.clone());
     let Some(table) = &options.pattern_table else { return Ok(None) };
-    let mut rows = pattern::parse(table).with_context(|| name(options))?;
-    // A file of the whole array serves a run on some of its channels too. One for as many as are
-    // chosen is in their order, but a recording's own is in the recording's.
+    let (mut rows, has_other_rows) = tuned(table, frequency_hz, &name(options))?;
     let elements = rows[0].gains.len();
-    if let Some(chosen) = origin.chosen_channels.as_ref().filter(|chosen| {
-        origin.offered_channels == Some(elements)
-            && (chosen.len() < elements || options.pattern.is_none())
-    }) {
+    let picked = match options.pattern {
+        Some(_) => {
+            channel_order::picked(origin, elements, &format!("the elements of {}", name(options)))
+        }
+        // A recording's own is in the order of its channels.
+        None => {
+            origin.chosen_channels.as_deref().filter(|_| origin.offered_channels == Some(elements))
+        }
+    };
+    if let Some(chosen) = picked {
         for row in &mut rows {
             row.gains = chosen.iter().map(|&channel| row.gains[channel]).collect();
         }
-        options.pattern_table = Some(pattern::text(&rows));
+    }
+    if picked.is_some() || has_other_rows {
+        // A recording keeps only what is used, and its replay gets the same rounding.
+        rows = pattern::parse(options.pattern_table.insert(pattern::text(&rows)))?.rows;
     }
     Ok(Some(rows))
+}
+
+/// The rows for a frequency, and whether the table has others.
+fn tuned(
+    table: &str,
+    frequency_hz: Option<f64>,
+    name: &str,
+) -> anyhow::Result<(Vec<PatternRow>, bool)> {
+    let mut table = pattern::parse(table).with_context(|| name.to_owned())?;
+    let has_other_rows = table.tune(frequency_hz).map_err(|error| usage!("{name}: {error}"))?;
+    table.remarks.say(name);
+    Ok((table.rows, has_other_rows))
 }
 
 fn load(options: &mut ArrayOptions) -> anyhow::Result<()> {
@@ -62,15 +82,17 @@ pub fn fit(rows: Vec<PatternRow>, options: &ArrayOptions) -> anyhow::Result<Patt
     Pattern::new(rows).with_context(|| name(options))
 }
 
-/// The rows of `--true-pattern`.
-pub fn true_rows(path: &Path) -> anyhow::Result<Vec<PatternRow>> {
-    let table = text::read(path, limits::TABLE_FILE_BYTES)?;
-    pattern::parse(&table).with_context(|| path.display().to_string())
+/// How many elements a pattern file has.
+pub fn elements(path: &Path) -> anyhow::Result<usize> {
+    let table = pattern::parse(&text::read(path, limits::TABLE_FILE_BYTES)?);
+    Ok(table.with_context(|| path.display().to_string())?.rows[0].gains.len())
 }
 
-/// The antennas that they make.
-pub fn true_array(path: &Path) -> anyhow::Result<Array> {
-    let pattern = Pattern::new(true_rows(path)?).with_context(|| path.display().to_string())?;
+/// The antennas of `--true-pattern`.
+pub fn true_array(path: &Path, frequency_hz: Option<f64>) -> anyhow::Result<Array> {
+    let table = text::read(path, limits::TABLE_FILE_BYTES)?;
+    let (rows, _) = tuned(&table, frequency_hz, &path.display().to_string())?;
+    let pattern = Pattern::new(rows).with_context(|| path.display().to_string())?;
     Array::measured(pattern, 1, Ranges::default()).with_context(|| path.display().to_string())
 }
 
@@ -119,6 +141,28 @@ pub fn review(array: &Array) {
     }
 }
 
+/// Warns of the stated nulls that lie beyond a measured array's rows.
+pub fn review_nulls(array: &Array, nulls: &[Direction]) {
+    /// A table's rows may wobble by as much about an angle that it fixes.
+    const SLACK_DEG: f64 = 1.0;
+    let Some(pattern) = array.pattern().filter(|_| !nulls.is_empty()) else { return };
+    // The ranges say where the source can be, and a null may well lie outside them.
+    let unranged = Array::measured(pattern.clone(), 1, Ranges::default());
+    let view = unranged.as_ref().unwrap_or(array).view();
+    let ([from, to], [low, high]) = (view.azimuth_deg(), view.elevation_deg());
+    for null in nulls {
+        let (azimuth_deg, elevation_deg) = (null.azimuth_deg(), null.elevation_deg());
+        if (azimuth_deg - from + SLACK_DEG).rem_euclid(360.0) > to - from + 2.0 * SLACK_DEG
+            || !(low - SLACK_DEG..=high + SLACK_DEG).contains(&elevation_deg)
+        {
+            warn!(
+                "--null-at {azimuth_deg},{elevation_deg} is outside the pattern, whose rows cover {view}, so that null is \
+                 a guess and may reject nothing; measure the pattern there"
+            );
+        }
+    }
+}
+
 /// Checks `--calibrate-along`, and gives its path and how long that takes. `options` keeps its text.
 pub fn path(
     options: &mut ChannelOptions,
@@ -156,6 +200,7 @@ pub fn path(
             .map_or("the recording's path".into(), |it| it.display().to_string())
     };
     let route = motion::parse(table).with_context(name)?;
+    route.remarks.say(name());
     let duration_s = route.waypoints.last().map_or(0.0, |last| last.time_s);
     anyhow::ensure!(
         duration_s > 0.0 && route.moves(),
@@ -175,6 +220,7 @@ pub fn survey(setup: &Setup) -> Option<Survey> {
     let (path, duration_s) = setup.known_path.clone()?;
     let file = setup.calibration.save_pattern.clone();
     let is_corrected = setup.calibration.calibrate_at.is_some() || setup.origin.corrects_channels();
+    let nulls = setup.nulls.toward.clone();
     let on_done = move |pattern: &Pattern| {
         if let Some(file) = file {
             text::replace(&file, &pattern::text(pattern.rows()))
@@ -199,6 +245,7 @@ pub fn survey(setup: &Setup) -> Option<Survey> {
             None => warn!("those are too few to hold any out, so the accuracy is unknown"),
         }
         review(&array);
+        review_nulls(&array, &nulls);
         if is_corrected {
             info!(
                 "the pattern is that of the calibrated channels, so give --calibrate-at or --calibration with it too"

@@ -67,9 +67,19 @@ pub fn fill(
             if options.array.is_some() || points.iter().all(|point| *point == points[0]) {
                 return Err(usage!("{problem}; describe the array with --array and --spacing"));
             }
+            info!(
+                "spatial:element_geometry is no uniform line to within 2 % of a spacing, so angles are in the file's \
+                 axes, from X toward Y; --spacing reads it as a line, whose angles are positive toward element 0"
+            );
             Places { points, in_metres: true }
         }
         (None, ..) => {
+            if extension.spacings().is_none() && description.spacing_m.is_some() {
+                info!(
+                    "spatial:element_geometry is a uniform line, so angles are from its broadside and positive toward \
+                     the first channel, whatever the file's axes are; --array FILE.csv keeps axes"
+                );
+            }
             let takes_any_array = run.tracking.tracker.unwrap_or_default() == TrackerKind::Adaptive
                 && options.array.is_none();
             let (line_spacing, places) =

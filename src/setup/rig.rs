@@ -14,7 +14,7 @@ const DEFAULT_SETTLE_S: f64 = 0.05;
 /// Gives the array that tracks, and the one that carries data.
 pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<(Array, Array)> {
     let RunOptions { array, shifters, tracking, output, signal, .. } = options;
-    let rows = pattern::rows(array, origin)?;
+    let rows = pattern::rows(array, origin, signal.freq)?;
     let elements = geometry::count_elements(array, rows.as_deref(), origin)?;
     let tracked = tracking.track_elements.unwrap_or(elements);
     require!(
@@ -33,7 +33,7 @@ pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<
         );
         if origin.is_live {
             require!(
-                output.weights.is_some(),
+                !output.weights.is_empty(),
                 "--elements {elements} on {channels} channel(s) needs real phase shifters; name them with --weights"
             );
             require!(
@@ -52,8 +52,8 @@ pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<
         Some(rows) => Antennas::Measured(pattern::fit(rows, array)?),
         None => Antennas::Drawn(geometry::layout(array, elements, signal.freq, origin)?),
     };
-    shifters.phase_bits =
-        shifters.phase_bits.or_else(|| ShifterLink::native_phase_bits(output.weights.as_deref()?));
+    let native_bits = output.weights.iter().filter_map(|url| ShifterLink::native_phase_bits(url));
+    shifters.phase_bits = shifters.phase_bits.or(native_bits.min());
     let tracking_array =
         geometry::array(antennas.first(tracked)?, (chains, shifters.phase_bits), array)?;
     geometry::describe_view(&tracking_array);

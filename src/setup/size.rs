@@ -17,12 +17,11 @@ pub fn check_memory(
     pilot: &Pilot,
     (array, data_array, channels): (&Array, &Array, usize),
 ) -> anyhow::Result<()> {
-    let (beams, elements) =
-        (options.detector.beams.max(options.detector.sources).unwrap_or(1), data_array.elements());
-    check_product("--beams × --elements", [beams, elements], BEAM_ELEMENTS)?;
+    let ((flag, beams), elements) = (options.detector.trackers(), data_array.elements());
+    check_product(&format!("{flag} × --elements"), [beams, elements], BEAM_ELEMENTS)?;
     if array.line().is_none() {
         check_product(
-            "--beams × the directions that a search tries",
+            &format!("{flag} × the directions that a search tries"),
             [beams, array.search_len().max(1024)],
             BEAM_DIRECTIONS,
         )?;
@@ -31,13 +30,15 @@ pub fn check_memory(
     let batch_samples = options.runtime.batch.unwrap_or(1);
     check_product("--batch × the channels", [batch_samples, channels], BATCH_SAMPLES)?;
     if options.tracking.tracker == Some(TrackerKind::CompressedSensing) {
-        check("--beams for compressed-sensing", beams, 1, COMPRESSED_SENSING_BEAMS)?;
+        check(&format!("{flag} for compressed-sensing"), beams, 1, COMPRESSED_SENSING_BEAMS)?;
         let tracked = options.tracking.track_elements.unwrap_or(elements);
         let remembered =
             if options.tracking.step == Some(StepRule::Diminishing) { 0 } else { tracked / 2 };
         let probes = remembered + options.shifters.loop_delay.unwrap_or(0) as usize;
         check_product(
-            "for compressed-sensing, (--beams × --elements) × (--elements / 2 + --loop-delay)",
+            &format!(
+                "for compressed-sensing, ({flag} × --elements) × (--elements / 2 + --loop-delay)"
+            ),
             [beams * tracked, probes],
             PROBE_PHASES,
         )?;

@@ -9,7 +9,7 @@ use beamtrack_tracking::model::{Channel, Motion};
 use tracing::warn;
 
 use super::recorded_array::{self, Frame};
-use super::{KnownGain, Origin, Setup, calibration, pattern};
+use super::{KnownGain, Origin, Setup, calibration, geometry, pattern};
 use crate::files::extension::Extension;
 use crate::files::motion;
 use crate::options::values::{MotionChoice, Shape};
@@ -34,7 +34,11 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
     );
     let path_gain = Some(KnownGain::of_first_element(Channel::PATH_GAIN));
     let mut origin = Origin { has_truth: true, path_gain, ..Origin::default() };
-    let true_array = options.true_pattern.as_deref().map(pattern::true_array).transpose()?;
+    let true_array = options
+        .true_pattern
+        .as_deref()
+        .map(|path| pattern::true_array(path, run.signal.freq))
+        .transpose()?;
     origin.files.extend(options.true_pattern.clone());
     let is_line = run.array.array.as_ref().is_none_or(|shape| *shape == Shape::Line)
         && run.array.pattern.is_none();
@@ -94,12 +98,10 @@ pub fn simulated(options: &SceneOptions, mut run: RunOptions) -> anyhow::Result<
 
 /// How many elements a simulation with these options has.
 pub fn simulated_elements(scene: &SceneOptions, array: &ArrayOptions) -> anyhow::Result<usize> {
-    if let Some(path) = &scene.true_pattern {
-        return Ok(pattern::true_rows(path)?[0].gains.len());
+    match &scene.true_pattern {
+        Some(path) => pattern::elements(path),
+        None => geometry::simulated_elements(array),
     }
-    let (mut array, mut origin) = (array.clone(), Origin::default());
-    let rows = pattern::rows(&mut array, &mut origin)?;
-    super::geometry::count_elements(&mut array, rows.as_deref(), &mut origin)
 }
 
 /// Radians a pilot, for the process noise that the paper's comparison grants `kalman`.
@@ -220,11 +222,12 @@ pub fn fed(options: commands::Stream) -> anyhow::Result<(Setup, Stream)> {
     let stream = wired(stream, &calibration, &origin);
     let setup = Setup::new(run, calibration, origin)?;
     if setup.channels < setup.data_array.elements() {
-        let weights = setup.options.output.weights.as_deref().unwrap_or_default();
-        require!(
-            !["serial://", "iio://"].iter().any(|scheme| weights.starts_with(scheme)),
-            "--weights {weights}: a stream's caller sets the shifters itself, to the next probe"
-        );
+        for url in &setup.options.output.weights {
+            require!(
+                !["serial://", "iio://"].iter().any(|scheme| url.starts_with(scheme)),
+                "--weights {url}: a stream's caller sets the shifters itself, to the next probe"
+            );
+        }
         require!(
             setup.array.elements() == setup.data_array.elements(),
             "--track-elements needs virtual shifters, as real ones cannot switch an element off"
@@ -289,12 +292,7 @@ pub fn live(
     if radio.device.len() > 1 {
         calibration::check_separate_devices(&calibration)?;
     }
-    if let (Some(Shape::File(path)), None) = (&run.array.array, run.array.elements) {
-        run.array.elements = Some(crate::files::places::read(path)?.points.len());
-    }
-    if let Some(rows) = pattern::rows(&mut run.array, &mut Origin::default())? {
-        run.array.elements.get_or_insert(rows[0].gains.len());
-    }
+    run.array.elements = run.array.elements.or(geometry::listed_elements(&run.array)?);
     let channel_count = run.array.stated_elements().filter(|_| radio.device.len() == 1);
     let settings = RadioSettings {
         channels: calibration.channels.clone(),
@@ -307,6 +305,7 @@ pub fn live(
     let stream = Stream::new(receiver, true);
     let origin = Origin {
         channels: Some(stream.channels()),
+        chosen_channels: calibration.channels.clone(),
         is_live: true,
         separate_devices,
         spectrum_was_inverted: calibration.inverted_spectrum,

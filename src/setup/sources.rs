@@ -44,10 +44,11 @@ pub fn resolve(
         );
     }
     if array.rig().is_digital() && (sources > 1 || tracking.null) {
-        let chains = array.chains();
+        let (chains, (flag, trackers)) = (array.chains(), detector.trackers());
+        let with_null = if sources > 1 { "" } else { "with --null, " };
         limits::check_product(
-            "--sources × the channels²",
-            [sources.max(detector.beams.unwrap_or(1)), chains * chains],
+            &format!("{with_null}{flag} × the channels²"),
+            [trackers, chains * chains],
             limits::SOURCE_MATRICES,
         )?;
     }
@@ -58,6 +59,7 @@ pub fn resolve(
             && array.chains() > 64),
         "with a burst, --null has a limit of 64 channels"
     );
+    super::pattern::review_nulls(data_array, &tracking.null_at);
     let mut nulls = Nulls::default();
     (nulls.of_the_rest, nulls.toward) = (tracking.null, tracking.null_at.clone());
     Ok(nulls)

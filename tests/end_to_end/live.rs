@@ -279,7 +279,10 @@ fn wired_to(
 #[test]
 fn the_loop_closes_through_a_serial_port() {
     let (port, mut pty) = (free_udp_port(), Pty::open());
-    let flags = format!("--weights {}", pty.url());
+    // A program that only watches comes first, and must not time the loop.
+    let watcher = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let flags =
+        format!("--weights udp://{} --weights {}", watcher.local_addr().unwrap(), pty.url());
     let next_beam = || {
         Some(
             pty.read_line(Duration::from_millis(20))?
@@ -289,6 +292,8 @@ fn the_loop_closes_through_a_serial_port() {
         )
     };
     wired_to(port, next_beam, || drop(behind_shifters(&Folder::new(), port, "", &flags)));
+    watcher.set_read_timeout(Some(PATIENCE)).unwrap();
+    assert!(watcher.recv(&mut [0; 4096]).unwrap() > 0);
 }
 
 #[test]

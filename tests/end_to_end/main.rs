@@ -30,4 +30,8 @@ mod real_arrays;
 mod recording;
 mod refusals;
 mod released;
+mod released_0_2;
+mod repeated_flags;
+mod saving;
+mod typed_files;
 mod weights;

@@ -185,3 +185,23 @@ fn no_output_overwrites_an_input_or_without_force_a_recording() {
         .ended(1, &["--summary", "cannot be written"]);
     assert!(contents() == before);
 }
+
+#[test]
+fn a_recording_keeps_its_nulls_in_the_version_that_it_had_without_them() {
+    let folder = Folder::new();
+    let scene = "simulate --elements 6 --chains 6 --pilots 80 --motion static:20 --jammer 60:10";
+    let run =
+        folder.track(&format!("{scene} --null --null-at -30 --null-at -55.5,10 --record nulls"));
+    assert!(run.stdout.contains("gain_db_0") && folder.track("replay nulls").stdout == run.stdout);
+    let global = &folder.json("nulls.sigmf-meta")["global"];
+    assert_eq!(global["beamtrack:format_version"], 1);
+    assert_eq!(global["beamtrack:null_at_deg"], serde_json::json!([[-30.0, 0.0], [-55.5, 10.0]]));
+    for (flags, kept) in [
+        ("--null-at 5", serde_json::json!([[5.0, 0.0]])),
+        ("--channels 5,4,3,2,1,0", serde_json::Value::Null),
+    ] {
+        folder.track(&format!("replay nulls {flags} --record copy --force"));
+        let global = &folder.json("copy.sigmf-meta")["global"];
+        assert!(global["beamtrack:null"] == true && global["beamtrack:null_at_deg"] == kept);
+    }
+}

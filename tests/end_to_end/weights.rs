@@ -126,3 +126,25 @@ fn an_adalm_phaser_latches_the_beam_and_its_failure_ends_the_run() {
     board.fail(Fault::HangUp);
     finish(child).ended(1, &["iio://"]);
 }
+
+#[test]
+fn each_of_several_destinations_gets_the_settings() {
+    let (folder, board) = (Folder::new(), MockIiod::phaser());
+    let other = UdpSocket::bind("127.0.0.1:0").unwrap();
+    other.set_read_timeout(Some(PATIENCE)).unwrap();
+    let urls = [format!("udp://{}", other.local_addr().unwrap()), board.url()];
+    let run = format!("{STILL} --pilots 60 --weights {} --weights {}", urls[0], urls[1]);
+    let (_, messages) = udp_messages(&folder, &run);
+    let mut buffer = [0; 4096];
+    for message in &messages {
+        let len = other.recv(&mut buffer).unwrap();
+        assert_eq!(serde_json::from_slice::<Value>(&buffer[..len]).unwrap(), *message);
+    }
+    assert_points_at_20_deg(&phases(messages.last().unwrap(), "phase_deg"), 2.8125);
+    assert_points_at_20_deg(board.phaser_beams_deg().last().unwrap(), 2.8125);
+
+    let printed = folder.run(&format!("{run} --print-flowgraph")).succeeded().stdout;
+    folder.write("graph.toml", &printed);
+    assert!(urls.iter().all(|url| printed.contains(url)));
+    assert_eq!(folder.run("run graph.toml --print-flowgraph").stdout, printed);
+}

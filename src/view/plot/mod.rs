@@ -19,6 +19,7 @@ use num_complex::Complex64;
 
 use super::Subject;
 use super::span::Span;
+use crate::files::text;
 use columns::Columns;
 
 /// Sums up the track as it comes, and draws it when the run ends.
@@ -67,7 +68,7 @@ impl Observer for Plot {
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        let written = figure::svg(self).and_then(|svg| Ok(std::fs::write(&self.path, svg)?));
+        let written = figure::svg(self).and_then(|svg| Ok(text::replace(&self.path, &svg)?));
         written.with_context(|| format!("--plot: cannot write {}", self.path.display()))
     }
 }
