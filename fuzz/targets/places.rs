@@ -38,7 +38,7 @@ mod options {
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, input).unwrap();
-    if let Ok((places::Places { points, .. }, _)) = places::read(file.path()) {
+    if let Ok((places::Places { points, .. }, _)) = places::read(file.path(), &[5, 3]) {
         assert!((1..=limits::ELEMENTS as usize).contains(&points.len()));
         assert!(points.as_flattened().iter().all(|coordinate| coordinate.is_finite()));
         drop(Array::new(Layout::at(points), 1, Ranges::default()));

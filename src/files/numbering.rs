@@ -1,16 +1,26 @@
 //! The columns that number a table's rows, and the order that they give.
 
+use std::collections::BTreeSet;
+
 use anyhow::ensure;
 
 use super::remarks::Remarks;
 use super::table::{Cells, Heading};
 
-/// What such a column is called, the most telling first.
-const NAMES: [&[&str]; 3] = [
-    &["channel", "chan", "ch", "rx", "rxchannel", "receiver", "input", "port"],
-    &["element", "elem", "antenna", "ant", "mic", "microphone", "sensor"],
-    // A serial number may have such a name too.
-    &[""],
+/// What a column numbers, the most telling first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Channel,
+    /// Its numbers may be the labels on the antennas.
+    Element,
+    /// Rows, serial numbers or anything else.
+    Vague,
+}
+
+const NAMES: [(Kind, &[&str]); 3] = [
+    (Kind::Channel, &["channel", "chan", "ch", "rx", "rxchannel", "receiver", "input", "port"]),
+    (Kind::Element, &["element", "elem", "antenna", "ant", "mic", "microphone", "sensor"]),
+    (Kind::Vague, &[""]),
 ];
 /// These may follow a name.
 const ENDINGS: [&str; 8] = ["", "number", "num", "no", "nr", "id", "index", "idx"];
@@ -21,7 +31,7 @@ pub struct Numbering(Vec<Column>);
 struct Column {
     place: usize,
     title: String,
-    rank: usize,
+    kind: Kind,
     /// What stands before its first number, as in `CH1`. `A1` and `B2` are no count.
     word: Option<String>,
     numbers: Vec<Option<usize>>,
@@ -33,13 +43,13 @@ impl Numbering {
         let column = |(place, name): (usize, &String)| {
             let is_name =
                 |stem: &&str| name.strip_prefix(stem).is_some_and(|it| ENDINGS.contains(&it));
-            let rank =
-                NAMES.iter().position(|stems| !name.is_empty() && stems.iter().any(is_name))?;
+            let (kind, _) =
+                *NAMES.iter().find(|(_, stems)| !name.is_empty() && stems.iter().any(is_name))?;
             let title = heading.title(place);
-            Some(Column { place, title, rank, word: None, numbers: Vec::new(), is_empty: true })
+            Some(Column { place, title, kind, word: None, numbers: Vec::new(), is_empty: true })
         };
         let mut columns: Vec<_> = heading.names().iter().enumerate().filter_map(column).collect();
-        columns.sort_by_key(|column| column.rank);
+        columns.sort_by_key(|column| column.kind);
         Self(columns)
     }
 
@@ -58,8 +68,13 @@ impl Numbering {
     }
 
     /// The `rows` in the order of the first column that counts them all, as a sheet may be sorted.
-    /// Fails if a more telling one says otherwise.
-    pub fn order(&self, rows: usize, remarks: &mut Remarks) -> anyhow::Result<Vec<usize>> {
+    /// Fails if a more telling one says otherwise. `chosen` are the run's `--channels`, if any.
+    pub fn order(
+        &self,
+        rows: usize,
+        chosen: &[usize],
+        remarks: &mut Remarks,
+    ) -> anyhow::Result<Vec<usize>> {
         let columns: Vec<_> = self.0.iter().filter(|column| !column.is_empty).collect();
         let leader = columns.iter().enumerate().find_map(|(at, it)| Some((at, it.order()?)));
         let (leader, order) = leader.unwrap_or((columns.len(), (0..rows).collect()));
@@ -76,12 +91,19 @@ impl Numbering {
                 remarks.notes.extend((!agrees).then_some(note));
                 continue;
             }
-            let is_vague = column.rank == NAMES.len() - 1;
+            if column.kind == Kind::Channel && numbers.len() == rows && numbers == chosen {
+                continue;
+            }
+            let may_be_labels = match column.kind {
+                Kind::Channel => false,
+                Kind::Element => numbers.iter().collect::<BTreeSet<_>>().len() == rows,
+                Kind::Vague => true,
+            };
             ensure!(
-                agrees || is_vague,
+                agrees || may_be_labels,
                 "the column {title} {flaw}; number the rows from 0 or 1, each once, or take that column out"
             );
-            if !(agrees && is_vague) {
+            if !(agrees && column.kind == Kind::Vague) {
                 remarks.warnings.push(format!(
                     "the column {title} {flaw}, so the rows are taken {taken}; check that they are in the order of the channels"
                 ));

@@ -192,10 +192,9 @@ impl Columns {
     }
 
     fn are_units(&self, cells: &Cells) -> bool {
-        let mut texts =
-            self.elements.iter().chain([&self.angles]).flatten().map(|it| cells.text(*it));
-        cells.text(self.angles[0]).is_some()
-            && texts.all(|text| text.is_none_or(|text| is_among(text, &UNITS)))
+        let columns = self.elements.iter().chain([&self.angles]).flatten();
+        let mut texts = columns.filter_map(|column| cells.text(*column));
+        texts.all(|text| is_among(text, &UNITS) || is_blank(text))
     }
 
     fn row(&self, cells: &Cells) -> anyhow::Result<PatternRow> {
@@ -256,6 +255,7 @@ mod tests {
             "angle_deg,gain_db_0,phase_deg_0,gain_db_1,phase_deg_1\n-1.5,0,0,-3,90\n10,1,45,,\n";
         for saved in [
             plain,
+            &plain.replacen('\n', "\n-,dB,,dB\n", 1),
             "Roof, Tuesday\n\nAngle (deg);Gain 1 [dB];Phase 1 [deg];Gain 2 [dB];Phase 2 [deg];note\n[°];dB;deg;dB;deg\n358,5;0;0;-3;450;ok\n10;1;45;#NUM!;#N/A\n",
             "# angle_deg gain_db_0 gain_db_1 phase_deg_0 phase_deg_1\n-1.5e0 0 -3 0 90\n10  1 nan 45 nan\n",
             ",azimuth,elevation,phase_deg_1,gain_db_1,phase_deg_0,gain_db_0\n0,−1.5,0,90,-3,0,0\n1,10,0,0,-inf,45,1\n",

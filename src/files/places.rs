@@ -24,13 +24,14 @@ const AXES: [&[&str]; 3] = [&["x"], &["y"], &["z", "height", "up", "altitude", "
 /// A coordinate's column, and its unit in metres unless that is the wavelength.
 type Column = (usize, Option<f64>);
 
-pub fn read(path: &Path) -> anyhow::Result<(Places, Remarks)> {
+/// `chosen` are the run's `--channels`, if any.
+pub fn read(path: &Path, chosen: &[usize]) -> anyhow::Result<(Places, Remarks)> {
     let text = text::read(path, limits::TOML_FILE_BYTES)
         .context("--array is line, circle, grid:RxC or a CSV file")?;
-    parse(&text).with_context(|| path.display().to_string())
+    parse(&text, chosen).with_context(|| path.display().to_string())
 }
 
-fn parse(text: &str) -> anyhow::Result<(Places, Remarks)> {
+fn parse(text: &str, chosen: &[usize]) -> anyhow::Result<(Places, Remarks)> {
     let mut lacks_unit = false;
     for heading in table::headings(text)? {
         let names = heading.names();
@@ -80,7 +81,7 @@ fn parse(text: &str) -> anyhow::Result<(Places, Remarks)> {
         let used = columns.iter().flatten().map(|(column, _)| *column).chain(numbering.places());
         let known = "x_m, y_m, z_m, and channel or element";
         heading.remark_on_unread(&Vec::from_iter(used), known, &mut remarks)?;
-        let order = numbering.order(rows.len(), &mut remarks)?;
+        let order = numbering.order(rows.len(), chosen, &mut remarks)?;
         let points = order.into_iter().map(|row| rows[row]).collect();
         return Ok((Places { points, in_metres }, remarks));
     }
@@ -106,6 +107,18 @@ fn column(names: &[String], axis: &str) -> Option<Column> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn parse(text: &str) -> anyhow::Result<(Places, Remarks)> {
+        super::parse(text, &[])
+    }
+
+    #[test]
+    fn rows_may_be_numbered_as_the_chosen_channels_are() {
+        let text = "channel,y_m\n5,0\n3,1";
+        let (places, remarks) = super::parse(text, &[5, 3]).unwrap();
+        assert_eq!((places.points[1][1], remarks), (1.0, Remarks::default()));
+        assert!(super::parse(text, &[3, 5]).is_err());
+    }
 
     #[test]
     fn the_ways_that_people_save_positions_give_the_same_places() {
@@ -159,6 +172,7 @@ mod tests {
             ("channel,y_m\n0,0\n2,1", "skips 1, so the rows are taken as they stand"),
             ("channel,y_m\nB,0\nA,1", "does not give every row a number"),
             ("antenna,y_m\nB2,0\nA1,1", "does not give every row a number"),
+            ("antenna,y_m\n12,0\n7,1", "'antenna' skips 8"),
             ("id,y_m\n1042,0\n1007,1", "'id' skips"),
             ("name,y_m\nCH2,0\nCH1,1", "'name' is ignored"),
             (",y_m\n1,0\n0,1", "column 1 (without a name) is ignored"),

@@ -61,6 +61,10 @@ fn heading<'a>(
     let (mut cells, words) = (StringRecord::new(), words.trim_start_matches(['#', '%']));
     // A line that cannot be cut up has no cells, and so is no header.
     let _ = read_cells(&mut reader(words, delimiter), delimiter, &mut cells);
+    // With an unnamed column beside it, one name must not turn the rows' commas into decimal ones.
+    if cells.len() == 1 && cells[0].trim_matches(',') != &cells[0] {
+        cells.clear();
+    }
     Heading { cells, is_first, text, line, delimiter }
 }
 

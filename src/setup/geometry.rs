@@ -32,17 +32,17 @@ impl Antennas {
 }
 
 /// The elements in the file of `--array` or `--pattern`, for a source that must know beforehand.
-pub fn listed_elements(options: &ArrayOptions) -> anyhow::Result<Option<usize>> {
+pub fn listed_elements(options: &ArrayOptions, chosen: &[usize]) -> anyhow::Result<Option<usize>> {
     match (&options.pattern, &options.array) {
         (Some(path), _) => super::pattern::elements(path).map(Some),
-        (_, Some(Shape::File(path))) => Ok(Some(places::read(path)?.0.points.len())),
+        (_, Some(Shape::File(path))) => Ok(Some(places::read(path, chosen)?.0.points.len())),
         _ => Ok(None),
     }
 }
 
 /// How many elements a simulation of this array has.
 pub fn simulated_elements(options: &ArrayOptions) -> anyhow::Result<usize> {
-    Ok(listed_elements(options)?.or(options.stated_elements()).unwrap_or(SIMULATED_ELEMENTS))
+    Ok(listed_elements(options, &[])?.or(options.stated_elements()).unwrap_or(SIMULATED_ELEMENTS))
 }
 
 /// Reads any position file, and settles the number of elements. `rows` are those of any pattern.
@@ -52,7 +52,8 @@ pub fn count_elements(
     origin: &mut Origin,
 ) -> anyhow::Result<usize> {
     if let (Some(Shape::File(path)), None) = (&options.array, &options.places) {
-        let (mut places, remarks) = places::read(path)?;
+        let (mut places, remarks) =
+            places::read(path, origin.chosen_channels.as_deref().unwrap_or_default())?;
         remarks.say(path.display());
         let what = format!("the rows of {}", path.display());
         if let Some(chosen) = channel_order::picked(origin, places.points.len(), &what) {

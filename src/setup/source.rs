@@ -292,7 +292,8 @@ pub fn live(
     if radio.device.len() > 1 {
         calibration::check_separate_devices(&calibration)?;
     }
-    run.array.elements = run.array.elements.or(geometry::listed_elements(&run.array)?);
+    let chosen = calibration.channels.as_deref().unwrap_or_default();
+    run.array.elements = run.array.elements.or(geometry::listed_elements(&run.array, chosen)?);
     let channel_count = run.array.stated_elements().filter(|_| radio.device.len() == 1);
     let settings = RadioSettings {
         channels: calibration.channels.clone(),

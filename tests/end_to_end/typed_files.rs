@@ -31,7 +31,8 @@ fn pattern_header(elements: usize) -> String {
 fn a_sorted_sheet_goes_by_its_channel_numbers_however_they_are_written() {
     let (folder, ring) = (Folder::new(), circle(6, 0.4));
     let replay = format!("{} {ZC} {LEVEL} --array ring.csv", heard_at(&ring, SOURCE).save(&folder));
-    let spellings: [(&str, fn(usize, usize) -> String); 4] = [
+    type Cells = fn(usize, usize) -> String;
+    let spellings: [(&str, Cells); 4] = [
         ("channel", |_, m| format!("{m}.0")),
         ("# channel", |_, m| format!("{:.18e}", m as f64)),
         ("Channel", |_, m| format!("CH{}", m + 1)),
