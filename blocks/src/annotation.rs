@@ -45,7 +45,10 @@ impl Annotation {
                 annotation.probe_phase_deg = Some(Arc::clone(phases))
             }
             Fact::Probe(None) => annotation.settling = true,
-            Fact::CalibratingUntil(_) | Fact::LeftOut(_) => {}
+            Fact::CalibratingUntil(_)
+            | Fact::LeftOut(_)
+            | Fact::Calibrated(_)
+            | Fact::Retuned(_) => {}
         }
         annotation
     }

@@ -22,15 +22,17 @@ mod annotation;
 mod calibration;
 mod detector;
 mod dsp;
-mod fit_watch;
+mod health;
+mod measurement;
 mod messages;
 mod pilot;
 mod pipeline;
+mod preference;
 mod realigner;
+mod receiver;
 mod runtime;
 mod sample_block;
 mod schedule;
-mod sighting;
 mod signal;
 mod sink;
 mod source;
@@ -40,12 +42,13 @@ pub use calibration::{
     Calibration, ChannelError, ElementOffsets, OnCalibrated, OnElementsCalibrated, OnSurveyed,
     Survey,
 };
-pub use detector::{Census, ShifterTiming};
+pub use detector::Census;
 pub use messages::{Row, State};
 pub use pilot::{Pilot, Waveform};
 pub use pipeline::{Feed, Latency, Pipeline, Source, Summary, Threading};
 pub use runtime::{BlockLoad, Monitor};
 pub use sample_block::SampleBlock;
+pub use schedule::ShifterTiming;
 pub use signal::{Band, Signal};
 pub use sink::{
     Observer, TrackColumns, TrackFormat, TrackTable, TrackValues, TrackWriter, WeightsLink,

@@ -11,7 +11,7 @@ use beamtrack_tracking::{Array, Bearing, Fix, Miss, Steering};
 use num_complex::Complex64;
 use serde::Serialize;
 
-use crate::sighting::Sightings;
+use crate::measurement::Measurements;
 
 /// The entries that a batch of events or reports starts with room for.
 pub(crate) const BATCH_ENTRIES: usize = 256;
@@ -55,22 +55,44 @@ pub(crate) enum Fact {
     CalibratingUntil(i64),
     /// The calibration has set this channel to zero.
     LeftOut(usize),
+    /// The calibration is applied, and leaves this open.
+    Calibrated(PhaseDoubt),
+    /// The receiver is tuned to this many times its first frequency.
+    Retuned(f64),
+}
+
+/// The variance of a calibrated channel's phase, which grows away from where it was measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct PhaseDoubt {
+    /// In turns a sample.
+    pub measured_at: f64,
+    pub square_radians: f64,
+    /// That of its delay.
+    pub square_samples: f64,
+}
+
+impl PhaseDoubt {
+    /// In square radians.
+    pub fn at(&self, frequency: f64) -> f64 {
+        let turn = std::f64::consts::TAU * (frequency - self.measured_at);
+        self.square_radians + self.square_samples * turn * turn
+    }
 }
 
 /// Detector → tracker.
 pub(crate) struct Events {
     pub events: Vec<Event>,
-    /// The observations' values, one after another.
-    pub values: Vec<Complex64>,
-    pub sightings: Sightings,
+    pub measurements: Measurements,
     pub horizon: Horizon,
 }
 
 impl Events {
     pub fn new(chains: usize) -> Self {
-        let values = Vec::with_capacity(BATCH_ENTRIES * chains);
-        let (events, sightings) = (Vec::with_capacity(2 * BATCH_ENTRIES), Sightings::default());
-        Self { events, values, sightings, horizon: Horizon::default() }
+        Self {
+            events: Vec::with_capacity(2 * BATCH_ENTRIES),
+            measurements: Measurements::with_capacity(BATCH_ENTRIES, chains),
+            horizon: Horizon::default(),
+        }
     }
 }
 
@@ -90,6 +112,7 @@ pub(crate) enum Event {
     Plan(Plan),
     /// The run has measured its array, which is this from here on.
     Array(Array),
+    Calibrated(PhaseDoubt),
     /// From here on, the source's channel at this place hears something, or does not.
     Channel {
         place: usize,
@@ -100,23 +123,16 @@ pub(crate) enum Event {
 pub(crate) struct Slot {
     pub sample: u64,
     pub beam: usize,
-    pub heard: Result<Heard, Miss>,
-    /// Where its sightings are in the batch, if the observation is not all that there is to it.
-    pub sightings: Range<usize>,
+    /// Where they are in the batch, and what it means if there are none.
+    pub measurements: Range<usize>,
+    pub miss: Miss,
+    /// The frequency that the receiver is tuned to, over the one that the array is described at.
+    pub carrier_ratio: f64,
     pub is_calibrating: bool,
     /// The sample from which this slot's data beam applies.
     pub applies_from: i64,
     pub truth: Option<Position>,
     pub left_source: Instant,
-}
-
-#[derive(Clone)]
-pub(crate) struct Heard {
-    /// Where its values are in the batch.
-    pub values: Range<usize>,
-    pub noise_variance: f64,
-    /// `None` on a rig without shifters.
-    pub probe: Option<Steering>,
 }
 
 /// A request to say what the shifters hold next.
@@ -146,7 +162,7 @@ pub(crate) struct Reports {
 
 impl Reports {
     pub fn new(chains: usize) -> Self {
-        let Events { values, horizon, .. } = Events::new(chains);
+        let (values, horizon) = (Vec::with_capacity(BATCH_ENTRIES * chains), Horizon::default());
         Self { reports: Vec::with_capacity(2 * BATCH_ENTRIES), values, horizon }
     }
 
@@ -249,7 +265,7 @@ pub struct Row {
 
 impl Row {
     /// The row of `beam` in `slot`, with nothing known yet.
-    pub(crate) fn blank(slot: &Slot, beam: usize, values: Range<usize>) -> Self {
+    pub(crate) fn blank(slot: &Slot, beam: usize) -> Self {
         Self {
             sample: slot.sample,
             beam,
@@ -263,7 +279,7 @@ impl Row {
             frequency: None,
             gains: None,
             own_beam: None,
-            values,
+            values: 0..0,
             applies_from: slot.applies_from,
             left_source: slot.left_source,
         }

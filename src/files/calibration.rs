@@ -93,6 +93,13 @@ impl CalibrationFile {
                 "channel {index} needs a gain within ±120 dB, a finite phase, and a delay within ±{} samples",
                 ChannelError::MAX_DELAY_SAMPLES
             );
+            let deviations =
+                [channel.gain_std_db, channel.phase_std_deg, channel.delay_std_samples];
+            ensure!(
+                deviations.iter().all(|it| (0.0..1e9).contains(it))
+                    && channel.offset_per_rate.abs() < 1e9,
+                "channel {index} needs deviations of 0 or more, and a finite offset_per_rate"
+            );
         }
         Ok(())
     }

@@ -242,7 +242,11 @@ fn adapt(
         _ => {}
     }
     if let (Some(then), Some(now)) = (file.rate_hz, run.signal.rate) {
-        file.channels.iter_mut().for_each(|channel| channel.delay_samples *= now / then);
+        for channel in &mut file.channels {
+            channel.delay_samples *= now / then;
+            channel.delay_std_samples *= now / then;
+            channel.offset_per_rate *= then / now;
+        }
         file.rate_hz = Some(now);
     }
     let longest =
@@ -258,7 +262,15 @@ pub fn stage(setup: &Setup) -> Option<Calibration> {
     let (options, signal) = (&setup.calibration, &setup.options.signal);
     let Some(direction) = options.calibrate_at else {
         let file = setup.origin.calibration.as_ref().filter(|file| !file.channels.is_empty())?;
-        return Some(Calibration::Known(file.channels.clone()));
+        // Where it was measured counts from this run's carrier.
+        let shift = file
+            .frequency_hz
+            .zip(signal.freq)
+            .zip(signal.rate)
+            .map(|((then, now), rate)| (then - now) / rate);
+        let mut channels = file.channels.clone();
+        channels.iter_mut().for_each(|channel| channel.offset_per_rate += shift.unwrap_or(0.0));
+        return Some(Calibration::Known(channels));
     };
     let mut file = CalibrationFile::new(signal.freq, signal.rate);
     if let Some(old) = &setup.origin.calibration {
@@ -310,8 +322,14 @@ fn report<'a>(
         text += &match error.unused {
             true => format!("\n  channel {number}: left out"),
             false => format!(
-                "\n  channel {number}: {:+.1} dB, {:+.1}°, {:+} samples",
-                error.gain_db, error.phase_deg, error.delay_samples
+                "\n  channel {number}: {:+.1} dB, {:+.1}°, {:+} samples{}",
+                error.gain_db,
+                error.phase_deg,
+                error.delay_samples,
+                match (error.phase_std_deg, error.delay_std_samples) {
+                    (0.0, 0.0) => String::new(),
+                    (phase_deg, samples) => format!(" (± {phase_deg:.1}°, ± {samples} samples)"),
+                }
             ),
         };
     }

@@ -61,6 +61,10 @@ impl Tracker for Mirrored {
         self.inner.use_array(&array(line));
     }
 
+    fn restart(&mut self) {
+        self.inner.restart();
+    }
+
     fn estimate(&self) -> Estimate {
         match self.inner.estimate() {
             Estimate::Locked(bearing) => {

@@ -120,7 +120,7 @@ impl From<Bearing> for Fix {
 /// exp(j2π·turns) to the last digit or two, in a third of the library's time. Whole and quarter
 /// turns are exact.
 #[inline(always)]
-pub(crate) fn phasor(turns: f64) -> Complex64 {
+pub fn phasor(turns: f64) -> Complex64 {
     /// Adding it pushes the fraction out of a number, and leaves its lowest bits in the mantissa's.
     const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
     let quarters = 4.0 * turns + ROUNDER;
@@ -131,13 +131,13 @@ pub(crate) fn phasor(turns: f64) -> Complex64 {
         let pair = |first: usize| terms[first] + terms[first + 1] * x2;
         pair(0) + pair(2) * x4 + (pair(4) + pair(6) * x4) * (x4 * x4)
     };
-    let parts = [1.0 + x2 * series(const { taylor(2) }), x + x * x2 * series(const { taylor(3) })];
-    // The quarters are random, so a branch on them would be guessed wrong.
+    let cosine = (1.0 + x2 * series(const { taylor(2) })).to_bits();
+    let sine = (x + x * x2 * series(const { taylor(3) })).to_bits();
+    // Without a branch, which would be guessed wrong and keep a loop from being vectorised.
     let quarter = quarters.to_bits();
-    let signed = |part: u64, flips: u64| {
-        f64::from_bits(parts[(part & 1) as usize].to_bits() ^ (flips & 2) << 62)
-    };
-    Complex64::new(signed(quarter, quarter + 1), signed(quarter + 1, quarter))
+    let swap = (cosine ^ sine) & (quarter & 1).wrapping_neg();
+    let signed = |part: u64, flips: u64| f64::from_bits(part ^ swap ^ (flips & 2) << 62);
+    Complex64::new(signed(cosine, quarter + 1), signed(sine, quarter))
 }
 
 /// −1/n!, 1/(n + 2)!, and so on, from n = `first`.

@@ -40,6 +40,12 @@ pub trait Tracker: Send {
     /// Lets slots pass that gave no observation.
     fn miss(&mut self, _why: Miss, _slots: u64) {}
 
+    /// Tells it that the pilots from now on are another source's, so that what it has learnt of the
+    /// last is void.
+    fn restart(&mut self) {
+        self.miss(Miss::Silent, 64);
+    }
+
     /// Where the source is, after the last slot.
     fn estimate(&self) -> Estimate;
 

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::Pilot;
 use crate::dsp::History;
-use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
+use crate::messages::{BATCH_ENTRIES, Fact, Mark, PhaseDoubt, SampleBatch};
 use crate::runtime::{Block, Input, Output, Work, ready};
 use crate::source::Inputs;
 
@@ -159,6 +159,19 @@ impl Calibrator {
 
     fn correct_for(&mut self, errors: &[ChannelError]) {
         self.aligner = Aligner::new(errors);
+        let measured =
+            || errors.iter().filter(|error| error.phase_std_deg + error.delay_std_samples > 0.0);
+        let mean = |value: fn(&ChannelError) -> f64| {
+            measured().map(value).sum::<f64>() / measured().count() as f64
+        };
+        if measured().next().is_some() {
+            let doubt = PhaseDoubt {
+                measured_at: mean(|error| error.offset_per_rate),
+                square_radians: mean(|error| error.phase_std_deg.to_radians().powi(2)),
+                square_samples: mean(|error| error.delay_std_samples.powi(2)),
+            };
+            self.marks.push_front(Mark { sample: i64::MIN, fact: Fact::Calibrated(doubt) });
+        }
         for channel in (0..errors.len()).filter(|&channel| errors[channel].unused) {
             self.marks.push_front(Mark { sample: i64::MIN, fact: Fact::LeftOut(channel) });
         }

@@ -44,7 +44,7 @@ impl Block for Learner {
 
     fn work(&mut self) -> anyhow::Result<Work> {
         ready!(self.output.batch());
-        let Events { events, values, .. } = ready!(self.input.batch());
+        let Events { events, measurements, .. } = ready!(self.input.batch());
         let mut news = None;
         for (index, event) in events.iter_mut().enumerate() {
             let Event::Slot(slot) = event else { continue };
@@ -63,8 +63,10 @@ impl Block for Learner {
                 news = Some(index);
             }
             slot.is_calibrating = self.surveyor.is_some();
-            if let (Some(surveyor), Ok(heard)) = (&mut self.surveyor, &slot.heard) {
-                surveyor.hear(&values[heard.values.clone()], heard.noise_variance)?;
+            let heard = measurements.strongest(slot.measurements.clone());
+            if let Some((surveyor, index)) = self.surveyor.as_mut().zip(heard) {
+                let (values, noise_variance) = measurements.observation(index);
+                surveyor.hear(values, noise_variance)?;
             }
         }
         if let Some(index) = news {

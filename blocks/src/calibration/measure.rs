@@ -7,14 +7,20 @@ use tracing::warn;
 
 use super::ChannelError;
 use super::aligner::Aligner;
-use crate::Pilot;
+use super::delay::{self, Delay};
 use crate::detector::{Listening, ONE_CHAIN, Observations, arrivals, finder, observe_all};
 use crate::dsp::{History, best_by, kernels, quantile};
 use crate::source::Inputs;
+use crate::{Pilot, Waveform};
 
 /// A channel this far below the middle one draws a warning: 10 dB. If its SNR is too, making it
 /// as strong as the others would only add noise.
 const WEAK_SHARE: f64 = 0.1;
+/// The deviation of a delay that nothing shows, in samples: between the channels of one device, and
+/// between devices.
+const UNKNOWN_DELAY_SAMPLES: [f64; 2] = [0.15, 1e3];
+/// A burst's own timing is good to this, and the slope of the phase may not be much further from it.
+const TIMING_STD_SAMPLES: f64 = 0.06;
 
 /// `array` has a chain for each channel, and any shifters point at `direction`.
 pub(super) fn measure(
@@ -32,12 +38,40 @@ pub(super) fn measure(
         ..ChannelError::default()
     };
     let mut errors: Vec<_> =
-        arrivals.iter().map(|arrival| delayed(arrival.delay_samples)).collect();
-    let aligned = Aligner::new(&errors).apply_to_all(samples);
-    let observations = observe_all(
-        finder(pilot, Listening { chains: rig.chains(), ..ONE_CHAIN }).as_mut(),
-        &aligned,
-    );
+        arrivals.iter().map(|it| delayed(it.delay_samples.map(f64::round))).collect();
+    let observe = |errors: &[ChannelError]| {
+        let aligned = Aligner::new(errors).apply_to_all(samples);
+        let mut finder = finder(pilot, Listening { chains: rig.chains(), ..ONE_CHAIN });
+        (observe_all(finder.as_mut(), &aligned), aligned)
+    };
+    let (mut observations, mut aligned) = observe(&errors);
+    let place = observations.last().map(|(.., place)| *place).unwrap_or_default();
+    let origin = arrivals.iter().position(|it| it.delay_samples.is_some()).unwrap_or(0);
+    let unknown = UNKNOWN_DELAY_SAMPLES[usize::from(separate_devices)];
+    let mut has_moved = false;
+    for (channel, error) in errors.iter_mut().enumerate().filter(|it| it.0 != origin) {
+        let Some(coarse) = arrivals[channel].delay_samples else { continue };
+        let slope = delay::by_slope(&aligned, [channel, origin], place);
+        let slope = slope.map(|it| Delay { samples: it.samples + error.delay_samples, ..it });
+        let timing = Delay { samples: coarse, std_samples: TIMING_STD_SAMPLES };
+        let agrees = |it: &Delay| {
+            it.std_samples < timing.std_samples
+                && (it.samples - coarse).abs() < 3.0 * timing.std_samples
+        };
+        let delay = match pilot.waveform {
+            Waveform::Sequence(_) => slope.filter(agrees).map_or(timing, Delay::significant),
+            _ => slope.map_or(
+                Delay { samples: coarse.round(), std_samples: unknown },
+                Delay::significant,
+            ),
+        };
+        has_moved |= std::mem::replace(&mut error.delay_samples, delay.samples) != delay.samples;
+        error.delay_std_samples =
+            if delay.samples == 0.0 { delay.std_samples.min(unknown) } else { delay.std_samples };
+    }
+    if has_moved {
+        (observations, aligned) = observe(&errors);
+    }
     ensure!(
         observations.len() >= 2 && arrivals.iter().any(|arrival| arrival.delay_samples.is_some()),
         "calibration found no pilot; check that the transmitter is on and that the --pilot flags match it, or raise --calibrate-pilots{}",
@@ -102,6 +136,9 @@ pub(super) fn measure(
         }
         error.gain_db = 10.0 * level.signal.log10();
         error.phase_deg = (phase.radians - expected[channel].arg()).to_degrees();
+        error.phase_std_deg =
+            (0.5 / (levels[channel].snr() * observations.len() as f64)).sqrt().to_degrees();
+        error.offset_per_rate = place.frequency;
     }
     relative_to_first(errors, array.line().is_some())
 }
@@ -138,9 +175,10 @@ fn relative_to_first(
         );
     }
     let rounded = |value: f64| (value * 1e3).round() / 1e3 + 0.0;
-    for error in &mut errors {
-        *error = if error.unused {
-            ChannelError { unused: true, ..ChannelError::default() }
+    for (place, error) in errors.iter_mut().enumerate() {
+        let phase_std_deg = error.phase_std_deg.hypot(first.phase_std_deg);
+        *error = if error.unused || place == places[0] {
+            ChannelError { unused: error.unused, ..ChannelError::default() }
         } else {
             ChannelError {
                 gain_db: rounded(error.gain_db - first.gain_db),
@@ -149,6 +187,11 @@ fn relative_to_first(
                 ),
                 delay_samples: rounded(error.delay_samples - first.delay_samples),
                 unused: false,
+                // Noise moves the logarithm of a size as much as a phase.
+                gain_std_db: rounded(phase_std_deg.to_radians() * 20.0 / std::f64::consts::LN_10),
+                phase_std_deg: rounded(phase_std_deg),
+                delay_std_samples: rounded(error.delay_std_samples.hypot(first.delay_std_samples)),
+                offset_per_rate: rounded(1e3 * error.offset_per_rate) / 1e3,
             }
         };
     }
@@ -176,11 +219,11 @@ impl Level {
                 .sum()
         };
         let energies: Vec<f64> = samples.slices(samples.start(), len).map(energy).collect();
-        let mean_noise = observations.iter().map(|(_, noise)| noise).sum::<f64>() / count;
+        let mean_noise = observations.iter().map(|(_, noise, _)| noise).sum::<f64>() / count;
         let noise_per_energy = mean_noise * energies.len() as f64 / energies.iter().sum::<f64>();
         let level = |(channel, energy): (usize, &f64)| {
             let power =
-                observations.iter().map(|(values, _)| values[channel].norm_sqr()).sum::<f64>()
+                observations.iter().map(|(values, ..)| values[channel].norm_sqr()).sum::<f64>()
                     / count;
             let noise = noise_per_energy * energy;
             Self { signal: (power - noise).max(0.0), noise }
@@ -210,7 +253,7 @@ impl RelativePhase {
     ) -> Self {
         let products: Vec<_> = observations
             .iter()
-            .map(|(values, _)| values[channel] * values[reference].conj())
+            .map(|(values, ..)| values[channel] * values[reference].conj())
             .collect();
         let (early, late) = products.split_at(products.len() / 2);
         let [early, late] = [early, late].map(|half| half.iter().sum::<Complex64>());

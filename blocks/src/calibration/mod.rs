@@ -2,6 +2,7 @@
 
 mod aligner;
 mod block;
+mod delay;
 mod elements;
 mod learner;
 mod measure;
@@ -31,6 +32,22 @@ pub struct ChannelError {
     /// Whether it is left out, being dead or too weak to help.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub unused: bool,
+    /// The deviation of the gain, or 0 if that is not known.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub gain_std_db: f64,
+    /// That of the phase, at the frequency at which it was measured.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub phase_std_deg: f64,
+    /// That of the delay, by which the phase grows less sure away from that frequency.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub delay_std_samples: f64,
+    /// That frequency, from the carrier and in units of the sample rate.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub offset_per_rate: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 impl ChannelError {

@@ -57,7 +57,7 @@ fn by_sequence(
         let mut finder = SequenceFinder::new(sequence, pilot, listening);
         let observations = observe_all(&mut finder, channel);
         let snr: f64 =
-            observations.iter().map(|(values, noise)| values[0].norm_sqr() / noise).sum();
+            observations.iter().map(|(values, noise, _)| values[0].norm_sqr() / noise).sum();
         finder.has_found().then_some((finder, snr))
     };
     let free: Vec<_> = channels

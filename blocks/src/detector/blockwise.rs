@@ -3,34 +3,25 @@
 use std::ops::Range;
 
 use beamtrack_tracking::Miss;
-use num_complex::Complex64;
 
 use super::band::Catalogue;
-use super::finder::{Finder, Finding, SlotGrid};
+use super::finder::{Finder, Finding, Listening, SlotGrid, Wants};
+use crate::Pilot;
 use crate::dsp::History;
-use crate::sighting::Sightings;
+use crate::measurement::Measurements;
 
-/// Measures a signal in one block of samples after another.
+/// Measures signals in one block of samples after another.
 pub(super) trait Meter: Send {
-    /// Appends the observation of the block at `start`, and gives its noise variance.
-    fn measure(
-        &mut self,
-        history: &History,
-        start: i64,
-        beam: usize,
-        values: &mut Vec<Complex64>,
-    ) -> Result<f64, Miss>;
+    fn new(pilot: &Pilot, listening: Listening, wants: Wants) -> Self;
+
+    /// Adds what it hears in the block at `start`, which is the slot of `beam`.
+    fn measure(&mut self, history: &History, start: i64, beam: usize, out: &mut Measurements);
 
     /// See [`Finder::has_found`].
     fn has_found(&self) -> bool;
 
-    /// See [`Finder::sightings`].
-    fn sightings(&self) -> Option<&Sightings> {
-        None
-    }
-
     /// See [`Finder::catalogue`].
-    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
+    fn catalogue(&self) -> Option<&Catalogue> {
         None
     }
 }
@@ -38,15 +29,15 @@ pub(super) trait Meter: Send {
 pub(super) struct Blockwise<M> {
     meter: M,
     slots: SlotGrid,
-    beams: u64,
+    told: (Pilot, Listening, Wants),
 }
 
-impl<M> Blockwise<M> {
-    pub fn new(meter: M, period: usize, beams: usize) -> Self {
+impl<M: Meter> Blockwise<M> {
+    pub fn new(pilot: &Pilot, listening: Listening, wants: Wants) -> Self {
         Self {
-            meter,
-            slots: SlotGrid { next: 0, start: 0.0, period: period as f64 },
-            beams: beams as u64,
+            meter: M::new(pilot, listening, wants),
+            slots: SlotGrid { next: 0, start: 0.0, period: pilot.period as f64 },
+            told: (pilot.clone(), listening, wants),
         }
     }
 }
@@ -56,12 +47,11 @@ impl<M: Meter> Finder for Blockwise<M> {
         self.slots.start_of(self.slots.next)..self.slots.start_of(self.slots.next + 1)
     }
 
-    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
+    fn step(&mut self, history: &History, out: &mut Measurements) -> Option<Finding> {
         let (slot, sample) = (self.slots.next, self.wanted().start);
         self.slots.advance(1);
-        let noise_variance =
-            self.meter.measure(history, sample, (slot % self.beams) as usize, values);
-        Some(Finding { slot, sample, noise_variance })
+        self.meter.measure(history, sample, (slot % self.told.1.beams as u64) as usize, out);
+        Some(Finding { slot, sample, miss: Miss::Silent })
     }
 
     fn skip_to(&mut self, sample: i64, _is_exact: bool) {
@@ -76,11 +66,11 @@ impl<M: Meter> Finder for Blockwise<M> {
         self.meter.has_found()
     }
 
-    fn sightings(&self) -> Option<&Sightings> {
-        self.meter.sightings()
+    fn catalogue(&self) -> Option<&Catalogue> {
+        self.meter.catalogue()
     }
 
-    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
-        self.meter.catalogue()
+    fn forget(&mut self) {
+        self.meter = M::new(&self.told.0, self.told.1, self.told.2);
     }
 }

@@ -2,11 +2,11 @@
 
 use beamtrack_iq::Samples;
 
-use super::band::{Catalogue, Spectra, Survey};
-use super::bulletin::describe;
+use super::band::{AtZero, Catalogue, Spectra, Survey};
 use super::finder::{Finder, Listening, Wants};
 use super::kinds::finder_for;
 use crate::dsp::History;
+use crate::measurement::Measurements;
 use crate::{Pilot, Signal, Waveform};
 
 const BLOCK_SAMPLES: usize = 1024;
@@ -29,14 +29,18 @@ impl Census {
     pub fn new(channels: usize, real_valued: bool) -> Self {
         let pilot = Pilot { real_valued, ..Pilot::new(Waveform::Any, BLOCK_SAMPLES) };
         let listening = Listening { chains: channels, beams: 1, sweep_len: 1, keeps_phase: false };
-        let sources = if channels > 64 { 1 } else { MEASURED_SIGNALS };
+        let sources = if channels > Listening::MANY_CHAINS { 1 } else { MEASURED_SIGNALS };
         let method = match channels {
             1 => Method::ByPower(Box::new((
-                Spectra::new(1, BLOCK_SAMPLES),
+                Spectra::new(1, BLOCK_SAMPLES, AtZero::Leak),
                 Survey::new(1, BLOCK_SAMPLES, pilot.usable_bins(), true),
-                Catalogue::new(),
+                Catalogue::new(BLOCK_SAMPLES),
             ))),
-            _ => Method::Shared(finder_for(&pilot, listening, Wants { sources, others: false })),
+            _ => Method::Shared(finder_for(
+                &pilot,
+                listening,
+                Wants { sources, rivals: false, others: false },
+            )),
         };
         Self { history: History::new(channels, 2 * BLOCK_SAMPLES), method }
     }
@@ -51,10 +55,10 @@ impl Census {
         while self.history.end() - self.history.start() >= BLOCK_SAMPLES as i64 {
             let (history, start) = (&self.history, self.history.start());
             match &mut self.method {
-                Method::Shared(finder) => drop(finder.step(history, &mut Vec::new())),
+                Method::Shared(finder) => drop(finder.step(history, &mut Measurements::default())),
                 Method::ByPower(parts) => {
                     let (spectra, survey, catalogue) = &mut **parts;
-                    if spectra.load(history, start, true) {
+                    if spectra.load(history, start) {
                         survey.add(spectra, (history, start), catalogue);
                     }
                 }
@@ -66,12 +70,11 @@ impl Census {
     /// Those so far, by rising frequency.
     pub fn signals(&self, rate_hz: f64) -> Vec<Signal> {
         let catalogue = match &self.method {
-            Method::Shared(finder) => finder.catalogue().map(|(catalogue, _)| catalogue),
+            Method::Shared(finder) => finder.catalogue(),
             Method::ByPower(parts) => Some(&parts.2),
         };
-        let signals = catalogue.into_iter().flat_map(|it| describe(it, rate_hz, BLOCK_SAMPLES));
         let mut signals: Vec<_> =
-            signals.map(|it| Signal { followed: false, is_followed_now: false, ..it }).collect();
+            catalogue.into_iter().flat_map(|it| it.signals(rate_hz)).collect();
         signals.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
         signals
     }

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::band::Catalogue;
 use crate::dsp::History;
-use crate::sighting::Sightings;
+use crate::measurement::{Measurements, Place};
 
 /// Finds one kind of pilot, and measures it slot by slot.
 ///
@@ -21,8 +21,8 @@ pub(crate) trait Finder: Send {
         self.wanted().end
     }
 
-    /// Searches on, or measures the next slot and appends its values.
-    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding>;
+    /// Searches on, or measures the next slot and adds what it heard to `out`.
+    fn step(&mut self, history: &History, out: &mut Measurements) -> Option<Finding>;
 
     /// Goes on at `sample`, after a gap.
     fn skip_to(&mut self, sample: i64, is_exact: bool);
@@ -33,13 +33,13 @@ pub(crate) trait Finder: Send {
     /// Whether its observations are worth steering by.
     fn has_found(&self) -> bool;
 
-    /// All that the last slot held, where that is more than its observation says.
-    fn sightings(&self) -> Option<&Sightings>;
-
-    /// The signals in the band, and how often another has come to be followed.
-    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
+    /// The signals in the band.
+    fn catalogue(&self) -> Option<&Catalogue> {
         None
     }
+
+    /// The band or the channels' gains have changed, so what it has learnt of them is void.
+    fn forget(&mut self) {}
 }
 
 /// What a run wants of a finder beside one observation a slot.
@@ -47,8 +47,24 @@ pub(crate) trait Finder: Send {
 pub(crate) struct Wants {
     /// The signals to follow at once.
     pub sources: usize,
+    /// Whether to measure a few more, for a track manager to choose among.
+    pub rivals: bool,
     /// Whether to measure what the data beams should reject.
     pub others: bool,
+}
+
+impl Wants {
+    /// The signals to measure at once. Only a chain an element can tell whose they are.
+    pub(super) fn signals(&self, listening: Listening) -> usize {
+        const RIVALS: usize = 2;
+        match listening {
+            Listening { sweep_len: 1, beams: 1, keeps_phase: false, chains } => {
+                self.sources
+                    + if self.rivals && chains <= Listening::MANY_CHAINS { RIVALS } else { 0 }
+            }
+            _ => 1,
+        }
+    }
 }
 
 /// What a finder is told beside the pilot.
@@ -62,14 +78,20 @@ pub(crate) struct Listening {
     pub keeps_phase: bool,
 }
 
+impl Listening {
+    /// With more chains than this, one more covariance costs more than all the rest.
+    pub(super) const MANY_CHAINS: usize = 64;
+}
+
 pub(crate) const ONE_CHAIN: Listening =
     Listening { chains: 1, beams: 1, sweep_len: 1, keeps_phase: false };
 
-pub(crate) type Observations = Vec<(Vec<Complex64>, f64)>;
+/// For each slot: the values, their noise variance, and where their signal lies.
+pub(crate) type Observations = Vec<(Vec<Complex64>, f64, Place)>;
 
-/// Every observation in `samples`, with its noise variance.
+/// Every observation in `samples`.
 pub(crate) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observations {
-    let mut observations = Vec::new();
+    let (mut observations, mut heard) = (Vec::new(), Measurements::default());
     finder.skip_to(samples.start(), false);
     let mut view = History::new(samples.channels(), 0);
     view.restart_at(samples.start());
@@ -78,11 +100,12 @@ pub(crate) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observa
         view.forget_before(wanted.start);
         let count = (wanted.end.min(samples.end()) - view.end()).max(0) as usize;
         view.extend(samples.slices(view.end(), count), 0..count);
-        let mut values = Vec::new();
-        if let Some(Ok(noise_variance)) =
-            finder.step(&view, &mut values).map(|finding| finding.noise_variance)
-        {
-            observations.push((values, noise_variance));
+        heard.clear();
+        finder.step(&view, &mut heard);
+        // A sum of blocks repeats what they have shown.
+        if let Some(index) = heard.list.iter().position(|it| !it.is_pending()) {
+            let (values, variance) = heard.observation(index);
+            observations.push((values.to_vec(), variance, heard.list[index].sender.place));
         }
     }
     observations
@@ -92,8 +115,8 @@ pub(crate) fn observe_all(finder: &mut dyn Finder, samples: &History) -> Observa
 pub(crate) struct Finding {
     pub slot: u64,
     pub sample: i64,
-    /// The values were appended only if this is `Ok`.
-    pub noise_variance: Result<f64, Miss>,
+    /// What it means if there is no measurement.
+    pub miss: Miss,
 }
 
 /// Where the slots are expected.

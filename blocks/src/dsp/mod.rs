@@ -5,9 +5,10 @@ mod history;
 pub(crate) mod kernels;
 mod subspace;
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use beamtrack_tracking::separation::Whitening;
+pub(crate) use beamtrack_tracking::separation::phasor;
 use beamtrack_tracking::{Rig, Steering};
 use num_complex::{Complex32, Complex64};
 
@@ -24,11 +25,6 @@ pub(crate) fn narrow(value: Complex64) -> Complex32 {
 
 pub(crate) fn widen(value: Complex32) -> Complex64 {
     Complex64::new(value.re.into(), value.im.into())
-}
-
-/// exp(j2π·turns), exact however many whole turns there are.
-pub(crate) fn phasor(turns: f64) -> Complex64 {
-    Complex64::cis(TAU * turns.fract())
 }
 
 /// exp(j2π·(first_turns + n·turns_per_sample)) for n = 0, 1, …

@@ -12,8 +12,6 @@ const FURTHER_NATS: f64 = 12.0;
 const LEAST_NOISE_SHARE: f64 = 1e-6;
 /// A vector with more of its power than this on one chain is that chain's own trouble.
 const MOST_ON_ONE_CHAIN: f64 = 0.9;
-/// Fewer chains than this have no columns to spare.
-const LEAST_CROWD_CHAINS: usize = 12;
 /// After the first number of iterations an eigenvalue has shown itself, and after the second its
 /// vector is as good as it gets.
 const ITERATIONS: [usize; 2] = [8, 60];
@@ -37,13 +35,10 @@ pub(crate) struct Subspace {
     pub variances: Vec<f64>,
     /// In one chain.
     pub noise: f64,
-    /// The first eigenvalue's evidence, and its size over the noise.
-    pub nats: f64,
+    /// The first eigenvalue over the noise.
     pub strength: f64,
     /// By how many deviations the other eigenvalues spread wider than those of noise do.
     pub unevenness: f64,
-    /// Has it take further columns without evidence: a crowd of faint sources is spread over many.
-    pub is_of_a_crowd: bool,
     eigenvalues: Vec<f64>,
     /// What each chain is multiplied by to make their noises equal. It is 0 for a dead one.
     scales: Vec<f64>,
@@ -58,10 +53,8 @@ impl Subspace {
             columns: Vec::with_capacity(4 * chains),
             variances: Vec::with_capacity(4),
             noise: 0.0,
-            nats: 0.0,
             strength: 0.0,
             unevenness: 0.0,
-            is_of_a_crowd: false,
             eigenvalues: Vec::with_capacity(4),
             scales: vec![0.0; chains],
             matrix: DMatrix::zeros(chains, chains),
@@ -97,15 +90,14 @@ impl Subspace {
         }
         // Where the chains' noises differ, a second eigenvalue may be only that.
         let is_ample = self.is_ample(worth);
-        let counts = is_ample && !(self.is_of_a_crowd && self.scales.len() >= LEAST_CROWD_CHAINS);
-        let most = if counts { question.most_columns.min(2) } else { question.most_columns };
+        let most = if is_ample { question.most_columns.min(2) } else { question.most_columns };
         let mut noise = self.decompose(
             worth,
             (question.least_nats, most),
             if is_ample { 1.0 } else { 2.0 },
             0.0,
         );
-        if counts && self.eigenvalues.len() > 1 {
+        if is_ample && self.eigenvalues.len() > 1 {
             load(self);
             self.scale_by_what_others_cannot_predict(worth);
             let edge = (1.0 + (self.scales.len() as f64 / worth).sqrt()).powi(2);
@@ -119,6 +111,61 @@ impl Subspace {
         }
         self.finish(covariance, noise, worth, whitening.map(|it| it.0));
         self.rank() > 0
+    }
+
+    /// CFAR: whether one wave stands out from the noise that the bins beside it show. That is `noise`
+    /// times each chain's entry of `levels`, and is worth so many `terms`.
+    pub fn detect_against(
+        &mut self,
+        covariance: &Covariance,
+        (levels, (noise, terms)): (&[f32], (f64, f64)),
+        least_nats: f64,
+    ) -> bool {
+        /// What the wave leaves may be no more than this many times that noise.
+        const MOST_LEFT: f64 = 2.0;
+        self.load(covariance, None);
+        for (scale, &level) in self.scales.iter_mut().zip(levels) {
+            *scale = if level > 0.0 { f64::from(level).sqrt().recip() } else { 0.0 };
+        }
+        self.apply_scales();
+        self.columns.clear();
+        self.eigenvalues.clear();
+        let live = self.scales.iter().filter(|scale| **scale > 0.0).count() as f64;
+        let (total, worth, floor) =
+            (self.matrix.trace().re, covariance.worth(), noise * covariance.terms);
+        let whole = total + floor * terms / worth;
+        let stands_out = |value: f64| {
+            evidence(value / whole, (worth, live), ((total - value).max(0.0) / whole, terms))
+                > least_nats
+        };
+        if live < 2.0 || total < live * floor {
+            return false;
+        }
+        let value = self.iterate(0.45 * total / live, (total, worth), &stands_out);
+        let peak = self.vector.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
+        if !stands_out(value)
+            || total - value > MOST_LEFT * floor * (live - 1.0)
+            || peak > MOST_ON_ONE_CHAIN
+        {
+            return false;
+        }
+        self.columns.extend(self.vector.iter());
+        self.eigenvalues.push(value);
+        self.unevenness = 0.0;
+        let noise = (whole - value) / (live - 1.0 + terms / worth);
+        self.finish(covariance, noise * (worth - 1.0).max(0.5 * worth) / worth, worth, None);
+        true
+    }
+
+    /// Keeps the first column, and the others for whose index and values `keep` holds.
+    pub fn retain(&mut self, keep: impl Fn(usize, &[Complex64]) -> bool) {
+        let chains = self.scales.len();
+        for index in (1..self.rank()).rev() {
+            if !keep(index, &self.columns[index * chains..][..chains]) {
+                self.columns.drain(index * chains..(index + 1) * chains);
+                self.variances.remove(index);
+            }
+        }
     }
 
     fn load(&mut self, covariance: &Covariance, whitening: Option<&Whitening>) {
@@ -175,7 +222,6 @@ impl Subspace {
         edge: f64,
     ) -> f64 {
         self.apply_scales();
-        let is_of_a_crowd = self.is_of_a_crowd && self.scales.len() >= LEAST_CROWD_CHAINS;
         self.columns.clear();
         self.eigenvalues.clear();
         let live = self.scales.iter().filter(|scale| **scale > 0.0).count() as f64;
@@ -186,10 +232,11 @@ impl Subspace {
             && rest > 10.0 * LEAST_NOISE_SHARE * total
         {
             let (is_first, mean) = (self.eigenvalues.is_empty(), rest / left);
-            let nats = |value: f64| evidence(value / rest, worth - (live - left), left);
+            let nats = |value: f64| {
+                evidence(value / rest, (worth - (live - left), left), (1.0 - value / rest, 0.0))
+            };
             let stands_out = |value: f64| match is_first {
                 true => nats(value) > least_nats,
-                false if is_of_a_crowd => value > mean * (1.0 + (left / worth).sqrt()),
                 false => {
                     value > edge.max(margin * (rest - value) / (left - 1.0))
                         && nats(value) > FURTHER_NATS
@@ -209,9 +256,6 @@ impl Subspace {
             let peak = self.vector.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
             if !stands_out(value) || margin > 1.0 && peak > MOST_ON_ONE_CHAIN {
                 break;
-            }
-            if is_first {
-                self.nats = nats(value);
             }
             self.columns.extend(self.vector.iter());
             self.eigenvalues.push(value);
@@ -293,19 +337,21 @@ impl Subspace {
 }
 
 /// −ln of the chance that, of `terms` vectors of white noise in so many `dimensions`, the largest
-/// eigenvalue has at least this `share` of the energy.
+/// eigenvalue has at least this `share` of the energy, where the others have the share `left`. The
+/// rest is that of `extra` terms of the same noise from elsewhere.
 ///
 /// Its density is a beta density times Π(1 − λᵢ/λ₁)², which is largest if the other λᵢ are equal.
-fn evidence(share: f64, terms: f64, dimensions: f64) -> f64 {
-    let (others, freedom) = (terms.min(dimensions) - 1.0, (terms - 1.0) * (dimensions - 1.0));
+fn evidence(share: f64, (terms, dimensions): (f64, f64), (left, extra): (f64, f64)) -> f64 {
+    let (others, freedom) =
+        (terms.min(dimensions) - 1.0, (terms - 1.0) * (dimensions - 1.0) + extra);
     let (share, exponent) = (share.min(1.0 - LEAST_NOISE_SHARE), terms + dimensions - 2.0);
-    let gap = 1.0 - (1.0 - share) / (others * share);
+    let gap = 1.0 - left.max(LEAST_NOISE_SHARE) / (others * share);
     let fall = freedom / (1.0 - share) - exponent / share - 2.0 / (gap * share * share);
     if !(others > 0.2 && gap > 0.0 && fall > 0.0) {
         return 0.0;
     }
     ln_gamma(terms) + ln_gamma(dimensions) + ln_gamma(freedom)
-        - ln_gamma(terms * dimensions)
+        - ln_gamma(terms * dimensions + extra)
         - exponent * share.ln()
         - (freedom - 1.0) * (1.0 - share).ln()
         - 2.0 * others * gap.ln()

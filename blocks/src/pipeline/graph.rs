@@ -13,14 +13,16 @@ use super::layout::{Layout, Role, Shifters};
 use super::summary::Results;
 use super::{Feed, Pipeline};
 use crate::calibration::{Calibrator, FaultyElements, Learner, Order, Stepping, has_weak_elements};
-use crate::detector::{Detector, DetectorSetup, Listening, VirtualShifters, Wants};
+use crate::detector::{Listening, Wants};
+use crate::health::Gains;
 use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
+use crate::receiver::{Detector, DetectorSetup, VirtualShifters};
 use crate::runtime::{Block, Crew, Input, Output, link};
 use crate::sample_block::Hosted;
 use crate::schedule::Schedule;
 use crate::sink::{BeamOut, ProbeSink, Probes, Recorder, Reporter, WeightSink};
 use crate::source::{Allowance, FedSource, Inputs, Settling, ShifterNews, Simulator, StreamSource};
-use crate::tracker::{TeamSetup, TrackerBlock};
+use crate::tracker::{ManagerSetup, TrackerBlock};
 use crate::{
     Calibration, Monitor, Nulls, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream,
     Survey, WeightsLink,
@@ -267,7 +269,11 @@ impl Graph {
                 sweep_len: if rig.is_digital() { 1 } else { self.array.sweep_len().max(2) },
                 keeps_phase: self.path_gain_is_known,
             },
-            wants: Wants { sources: self.sources, others: self.nulls.of_the_rest },
+            wants: Wants {
+                sources: self.sources,
+                rivals: !self.measures_array,
+                others: self.nulls.of_the_rest,
+            },
             rate_hz: self.rate_hz,
             monitor: self.monitor(),
             timing: (self.layout.shifters != Shifters::None).then_some(self.shifter_timing),
@@ -275,8 +281,15 @@ impl Graph {
             channels: self.layout.channels,
             inputs: self.inputs.clone(),
             calibrates: self.calibration_direction.is_some(),
-            allows_weak: self.measures_array
-                || self.data_array.pattern().is_some_and(has_weak_elements),
+            gains: match self.data_array.pattern() {
+                pattern if self.measures_array || pattern.is_some_and(has_weak_elements) => {
+                    Gains::Uneven
+                }
+                None if !self.has_saved_calibration && self.calibration_direction.is_none() => {
+                    Gains::Unknown
+                }
+                _ => Gains::Measured,
+            },
         };
         let detector = Detector::new(setup, input, output, onward);
         self.add(Role::Loop, detector);
@@ -289,16 +302,19 @@ impl Graph {
         trackers: Vec<Box<dyn Tracker>>,
     ) -> Input<Reports> {
         let (output, reports) = self.reports_link(DEPTH);
-        let setup = TeamSetup {
+        let setup = ManagerSetup {
             array: &self.array,
             data_array: &self.data_array,
             channels: self.layout.channels,
             pilot: &self.pilot,
-            calibration_direction: self.calibration_direction.unwrap_or_default(),
+            calibration_direction: self.calibration_direction,
             has_saved_calibration: self.has_saved_calibration,
             are_at_once: self.sources > 1,
             keeps_phase: self.path_gain_is_known,
             nulls: self.nulls.clone(),
+            rate_hz: self.rate_hz,
+            monitor: self.monitor(),
+            has_known_transmitter: self.measures_array || self.calibration_direction.is_some(),
         };
         let tracker = TrackerBlock::new(trackers, setup, input, output);
         self.add(Role::Loop, tracker);

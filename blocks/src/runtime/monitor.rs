@@ -1,8 +1,8 @@
 //! A running pipeline, as seen from outside.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use beamtrack_tracking::Rig;
@@ -20,7 +20,9 @@ pub struct Monitor {
     dead_channels: [AtomicU64; Rig::MAX_ELEMENTS / 64],
     blocks: OnceLock<(Instant, Vec<Gauge>)>,
     elapsed: OnceLock<Duration>,
-    band: std::sync::Mutex<Option<Band>>,
+    band: Mutex<Option<Band>>,
+    /// The signals that have been followed, the latest last, each with whether it still is.
+    followed: Mutex<Vec<(u64, bool)>>,
 }
 
 /// How hard one block has worked so far.
@@ -119,7 +121,30 @@ impl Monitor {
 
     /// What `tone` or `any` has found in the band. With a burst there is nothing.
     pub fn band(&self) -> Option<Band> {
-        self.band.lock().ok()?.clone()
+        let (mut band, followed) = (self.band.lock().ok()?.clone()?, self.followed.lock().ok()?);
+        for signal in &mut band.signals {
+            let entry = followed.iter().find(|(id, _)| Some(*id) == signal.id);
+            (signal.followed, signal.is_followed_now) =
+                (entry.is_some(), entry.is_some_and(|it| it.1));
+        }
+        Some(band)
+    }
+
+    /// Says which signals are followed from now on.
+    pub(crate) fn follow(&self, signals: impl Iterator<Item = u64>) {
+        /// More than the band's list holds.
+        const MOST_REMEMBERED: usize = 256;
+        let Ok(mut followed) = self.followed.lock() else { return };
+        let room = MOST_REMEMBERED.saturating_sub(followed.len());
+        followed.reserve(room);
+        followed.iter_mut().for_each(|(_, is_now)| *is_now = false);
+        for signal in signals {
+            followed.retain(|(id, _)| *id != signal);
+            if followed.len() == MOST_REMEMBERED {
+                followed.remove(0);
+            }
+            followed.push((signal, true));
+        }
     }
 
     /// Unless it `waits`, it leaves that to the next time if someone is reading.

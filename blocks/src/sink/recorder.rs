@@ -3,7 +3,7 @@
 use beamtrack_iq::SigmfWriter;
 
 use crate::annotation::Annotation;
-use crate::messages::{BATCH_ENTRIES, Mark, SampleBatch};
+use crate::messages::{BATCH_ENTRIES, Fact, Mark, SampleBatch};
 use crate::runtime::{Block, Input, Output, Work, ready};
 
 pub(crate) struct Recorder {
@@ -60,7 +60,10 @@ impl Block for Recorder {
         let due = self.pending.partition_point(|mark| mark.sample < batch.end());
         for mark in self.pending.drain(..due) {
             let stored = writer.stored_samples() + (mark.sample - batch.first).max(0) as u64;
-            writer.annotate(&Annotation::new(stored, &mark.fact))?;
+            match mark.fact {
+                Fact::Retuned(ratio) => writer.retune(stored, ratio)?,
+                fact => writer.annotate(&Annotation::new(stored, &fact))?,
+            }
         }
         writer.write(&batch.samples)?;
         self.input.forward(self.onward.as_mut());

@@ -6,6 +6,7 @@ mod modulation;
 mod noise;
 mod recorded_marks;
 mod renderer;
+mod retunes;
 mod scene;
 mod settling;
 mod simulator;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use anyhow::{anyhow, ensure};
 use beamtrack_iq::{Chunk, ClippingWatch, Recording, SampleStream, Samples, StreamError};
 
+use super::retunes::Retunes;
 use super::{Allowance, RecordedMarks, Settling};
 use crate::Pilot;
 use crate::messages::{Mark, SampleBatch};
@@ -36,6 +37,7 @@ pub struct Stream {
     /// Which of the reader's channels to use, in order, if not all as they are.
     selection: Option<Vec<usize>>,
     marks: Option<RecordedMarks>,
+    retunes: Retunes,
     pub(crate) is_live: bool,
     /// Whether the caller brings the samples.
     pub(crate) is_fed: bool,
@@ -56,6 +58,7 @@ impl Stream {
             reader,
             selection: None,
             marks: None,
+            retunes: Retunes::default(),
             is_live,
             is_fed: false,
             inputs: Inputs::default(),
@@ -118,6 +121,7 @@ impl Stream {
             marks: is_ours
                 .then(|| RecordedMarks::new(&recording, channels.as_deref()))
                 .transpose()?,
+            retunes: Retunes::of(description),
             selection: channels.filter(|channels| !channels.iter().copied().eq(0..available)),
             clipping: description.format.is_integer().then(|| ClippingWatch::new(used)),
             waits: description.samples.is_none(),
@@ -323,6 +327,7 @@ impl StreamSource {
         if let Some(marks) = &mut self.stream.marks {
             marks.mark(batch)?;
         }
+        self.stream.retunes.mark(batch);
         if let Some(settling) = &mut self.settling {
             settling.mark(batch.first..self.position, batch.left_source, &mut batch.marks);
         }

@@ -1,22 +1,25 @@
-//! The beam tracker block: one [`Tracker`] for each transmitter or source.
+//! The tracker block: measurements in, rows and probes out. Start at `TrackManager::track`.
 
-mod beam;
+mod association;
+mod contact;
+mod data_beam;
+mod fit_watch;
+mod follower;
+mod front_end;
+mod manager;
+mod notes;
 mod nulls;
-mod paths;
-mod sources;
-mod team;
 
 use beamtrack_tracking::Tracker;
 
 use crate::messages::{Event, Events, Report, Reports};
 use crate::runtime::{Block, Input, Output, Work, ready};
+pub(crate) use manager::ManagerSetup;
+use manager::TrackManager;
 pub use nulls::Nulls;
-use sources::Evidence;
-use team::Team;
-pub(crate) use team::TeamSetup;
 
 pub(crate) struct TrackerBlock {
-    team: Team,
+    manager: TrackManager,
     input: Input<Events>,
     output: Output<Reports>,
 }
@@ -24,11 +27,11 @@ pub(crate) struct TrackerBlock {
 impl TrackerBlock {
     pub fn new(
         trackers: Vec<Box<dyn Tracker>>,
-        setup: TeamSetup,
+        setup: ManagerSetup,
         input: Input<Events>,
         output: Output<Reports>,
     ) -> Self {
-        Self { team: Team::new(trackers, setup), input, output }
+        Self { manager: TrackManager::new(trackers, setup), input, output }
     }
 }
 
@@ -48,28 +51,29 @@ impl Block for TrackerBlock {
         // The first batch has a command for every beam, and room for twice as many might not fit.
         out.reports.reserve_exact(events.events.len());
         out.horizon = events.horizon;
-        std::mem::swap(&mut out.values, &mut events.values);
         for event in events.events.drain(..) {
             match event {
                 Event::Slot(slot) => {
-                    let evidence = Evidence {
-                        slot: &slot,
-                        sightings: &events.sightings,
-                        values: &mut out.values,
-                    };
-                    self.team.track(evidence, &mut out.reports)
+                    self.manager.track(&slot, &mut events.measurements, &mut out.reports)
                 }
-                Event::Plan(plan) => out.reports.push(Report::Command(self.team.command(&plan))),
-                Event::Skipped(slots) => self.team.skip(slots),
-                Event::Array(array) => self.team.adopt(array),
+                Event::Calibrated(doubt) => self.manager.phase_doubt = doubt,
+                Event::Plan(plan) => out.reports.push(Report::Command(self.manager.command(&plan))),
+                Event::Skipped(slots) => self.manager.skip(slots),
+                Event::Array(array) => self.manager.adopt(array),
                 Event::Channel { place, is_alive } => {
-                    self.team.mark_channel(place, is_alive);
+                    self.manager.mark_channel(place, is_alive);
                     out.reports.push(Report::Channel { place, is_alive })
                 }
             }
         }
+        std::mem::swap(&mut out.values, &mut events.measurements.values);
         self.input.release();
         self.output.send();
         Ok(Work::Progress)
+    }
+
+    fn finish(&mut self) -> anyhow::Result<()> {
+        self.manager.notes.close();
+        Ok(())
     }
 }

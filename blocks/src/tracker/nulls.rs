@@ -30,7 +30,7 @@ impl Nulls {
 
 /// One beam's nulls.
 #[derive(Default)]
-pub(super) struct Shaper {
+pub(super) struct NullSteering {
     /// The last columns v of what else was heard, whose covariance is I + Σ v·vᴴ times the noise.
     others: Vec<Complex64>,
     /// By how much the source's wave differs from the model's, and the power that noise gives that.
@@ -39,15 +39,16 @@ pub(super) struct Shaper {
     error_noise: f64,
 }
 
-impl Shaper {
+impl NullSteering {
     /// Takes an observation of the source toward `direction`, and what else was heard with it.
     pub fn hear(
         &mut self,
         (array, direction): (&Array, Option<Direction>),
         observation: &Observation,
-        others: Vec<Complex64>,
+        others: &[Complex64],
     ) {
-        self.others = others;
+        self.others.clear();
+        self.others.extend_from_slice(others);
         let Some(direction) = direction.filter(|_| array.rig().is_digital()) else { return };
         let wave = live_wave(array, direction);
         let amplitude = inner(&wave, observation.values) / power(&wave);

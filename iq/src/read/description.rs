@@ -32,6 +32,8 @@ pub struct Description {
     pub rate_hz: Option<f64>,
     /// The centre frequency, positive and finite.
     pub frequency_hz: Option<f64>,
+    /// Where that changes: the samples stored before, and the frequency from there on.
+    pub retunes: Vec<(u64, f64)>,
     /// Samples on each channel, gaps excluded.
     pub samples: Option<u64>,
     /// The number of gaps known in advance.
@@ -63,6 +65,7 @@ impl Description {
             real_valued: !format.complex,
             rate_hz: None,
             frequency_hz: None,
+            retunes: Vec::new(),
             samples: None,
             gaps: 0,
             missing_samples: 0,
@@ -80,6 +83,17 @@ impl Description {
         self.samples = Some(self.samples.unwrap_or(0) + segment.samples);
         self.gaps += u64::from(segment.gap_before.samples > 0);
         self.missing_samples = self.missing_samples.saturating_add(segment.gap_before.samples);
+    }
+
+    /// Takes the frequency that a file gives for its samples from `stored` on.
+    pub(super) fn tune(&mut self, stored: u64, frequency_hz: Option<f64>) {
+        self.retunes.pop_if(|(last, _)| *last == stored && frequency_hz.is_some());
+        let last_hz = self.retunes.last().map(|(_, hz)| *hz).or(self.frequency_hz);
+        match frequency_hz {
+            Some(hz) if last_hz.is_none() || stored == 0 => self.frequency_hz = Some(hz),
+            Some(hz) if last_hz != frequency_hz => self.retunes.push((stored, hz)),
+            _ => {}
+        }
     }
 
     /// The size of one sample of every channel.

@@ -155,7 +155,7 @@ fn described(file: Span, first: Header, rest: impl BufRead, hints: &Hints) -> Re
     let (samples, row_bytes) =
         (whole_rows(name, file.len, &description), description.row_bytes() as u64);
     let mut notices = Notices::new(name);
-    let mut gaps = gaps(first, rest, &mut notices);
+    let mut gaps = gaps(first, rest, (&mut description, &mut notices));
     gaps.retain(|(item, _)| item.saturating_mul(first.item_bytes) < samples * row_bytes);
     if first.item_bytes != row_bytes && !std::mem::take(&mut gaps).is_empty() {
         notices.once("an item is not one sample of every channel, so those gaps cannot be placed");
@@ -180,8 +180,12 @@ fn described(file: Span, first: Header, rest: impl BufRead, hints: &Hints) -> Re
     Ok(Input { start_time, ..Input::new(name, description, source) })
 }
 
-/// Each gap, with the number of items before it.
-fn gaps(first: Header, mut rest: impl BufRead, notices: &mut Notices) -> Vec<(u64, Gap)> {
+/// Each gap, with the number of items before it. It adds the retunes to `description`.
+fn gaps(
+    first: Header,
+    mut rest: impl BufRead,
+    (description, notices): (&mut Description, &mut Notices),
+) -> Vec<(u64, Gap)> {
     let items_since = |earlier: Duration, time: Duration| {
         let elapsed_s =
             time.abs_diff(earlier).as_secs_f64() * if time < earlier { -1.0 } else { 1.0 };
@@ -199,9 +203,8 @@ fn gaps(first: Header, mut rest: impl BufRead, notices: &mut Notices) -> Vec<(u6
         if header.rate_hz != first.rate_hz {
             notices.once("rx_rate changes; the first is used, unless --rate is given");
         }
-        if header.frequency_hz != first.frequency_hz {
-            notices.once("rx_freq changes; the first is used, unless --freq is given");
-        }
+        let stored = item.saturating_mul(first.item_bytes) / description.row_bytes() as u64;
+        description.tune(stored, header.frequency_hz);
         // At any other tag the sink repeats the last time, and it counts on from that stale one.
         let step = items_since(last.time, header.time);
         let is_stamp = header.time != last.time && (step - last.items as f64).abs() >= 0.5;

@@ -49,6 +49,8 @@ pub struct SigmfWriter {
     format: SampleFormat,
     channels: usize,
     frequency_hz: Option<f64>,
+    /// The latest capture's frequency, over that.
+    frequency_ratio: f64,
     stored_samples: u64,
     /// Samples lost so far, and how many of them the captures on disk account for.
     lost_samples: u64,
@@ -100,6 +102,7 @@ impl SigmfWriter {
             format: header.format,
             channels: header.channels,
             frequency_hz: header.frequency_hz,
+            frequency_ratio: 1.0,
             stored_samples: 0,
             lost_samples: 0,
             captured_lost_samples: 0,
@@ -166,6 +169,19 @@ impl SigmfWriter {
         Ok(())
     }
 
+    /// Notes that the frequency is `ratio` times the header's from the stored sample `start` on,
+    /// which is still to be written and has no gap before it that has yet to be noted.
+    ///
+    /// # Errors
+    /// If the system refuses, as when the disk is full.
+    pub fn retune(&mut self, start: u64, ratio: f64) -> Result<(), Error> {
+        if start > self.stored_samples {
+            self.record_gap()?;
+        }
+        self.frequency_ratio = ratio;
+        self.record_capture(start.max(self.stored_samples))
+    }
+
     /// The samples written on each channel so far: the `core:sample_start` of the next one.
     pub fn stored_samples(&self) -> u64 {
         self.stored_samples
@@ -227,11 +243,19 @@ impl SigmfWriter {
     /// Writes the capture for the latest gaps, before any sample that follows them.
     fn record_gap(&mut self) -> Result<(), Error> {
         if self.captured_lost_samples != self.lost_samples {
-            let capture = capture(self.stored_samples, self.lost_samples, self.frequency_hz);
-            let text = format!(",\n    {capture}");
-            self.meta.add_capture(text.as_bytes()).named(self.meta.path.display())?;
-            self.captured_lost_samples = self.lost_samples;
+            self.record_capture(self.stored_samples)?;
         }
+        Ok(())
+    }
+
+    fn record_capture(&mut self, start: u64) -> Result<(), Error> {
+        // To a millihertz, as the ratio has been rounded.
+        let retuned = |hz: f64| (hz * self.frequency_ratio * 1e3).round() / 1e3;
+        let frequency_hz =
+            self.frequency_hz.map(|hz| if self.frequency_ratio == 1.0 { hz } else { retuned(hz) });
+        let text = format!(",\n    {}", capture(start, self.lost_samples, frequency_hz));
+        self.meta.add_capture(text.as_bytes()).named(self.meta.path.display())?;
+        self.captured_lost_samples = self.lost_samples;
         Ok(())
     }
 

@@ -344,6 +344,12 @@ impl<const S: usize> Tracker for Adaptive<S> {
         }
     }
 
+    fn restart(&mut self) {
+        let was_ever_held = self.lock.was_ever_held;
+        *self = Self::new(self.model, &self.array, self.path_gain, self.room);
+        self.lock.was_ever_held = was_ever_held;
+    }
+
     fn estimate(&self) -> Estimate {
         match self.reported() {
             Some((point, covariance)) => {

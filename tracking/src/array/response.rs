@@ -313,25 +313,15 @@ impl Phasors {
         Self { re: [value.re; WIDTH], im: [value.im; WIDTH] }
     }
 
-    /// exp(j2π·turns) to 10⁻⁹: Taylor's series for a quarter of the angle, squared twice.
+    /// exp(j2π·turns).
     #[inline(always)]
     fn of_turns(turns: Row) -> Self {
-        /// Adding it pushes the fraction out of a number.
-        const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
-        let x = lanes(|i| (turns[i] - ((turns[i] + ROUNDER) - ROUNDER)) * (TAU / 4.0));
-        let series = |x: f64, divisors: [f64; 5]| {
-            let mut sum = 1.0;
-            for divisor in divisors {
-                sum = 1.0 - x * x * (1.0 / divisor) * sum;
-            }
-            sum
-        };
-        let quarter = Self {
-            re: lanes(|i| series(x[i], [90.0, 56.0, 30.0, 12.0, 2.0])),
-            im: lanes(|i| x[i] * series(x[i], [110.0, 72.0, 42.0, 20.0, 6.0])),
-        };
-        let half = quarter.times(&quarter);
-        half.times(&half)
+        let mut phasors = Self::ZERO;
+        for (lane, turns) in turns.into_iter().enumerate() {
+            let phasor = crate::direction::phasor(turns);
+            (phasors.re[lane], phasors.im[lane]) = (phasor.re, phasor.im);
+        }
+        phasors
     }
 
     /// An element's gain in each lane, and its two slopes.

@@ -117,6 +117,11 @@ impl PlaneWaveMonitor {
         Self { has_saved_calibration: true, ..self }
     }
 
+    /// Judges every pilot again for a while, as when they are another source's.
+    pub fn judge_anew(&mut self) {
+        (self.seen, self.peak_energy) = (0, 0.0);
+    }
+
     /// Takes a pilot. After a run of poor fits, gives the share of the power that the best wave
     /// explained.
     pub fn observe(&mut self, observation: &Observation) -> Option<f64> {

@@ -10,10 +10,12 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use super::apart;
+use super::course::Location;
+use super::lone::Locator;
 use super::scan::Scanner;
-use super::whitening::{Whitening, inner, likeness, power, shrink};
+use super::whitening::{Whitening, inner, likeness, orthonormal, power, shrink};
+use crate::Array;
 use crate::quadratic::{Point, along, minus, scaled};
-use crate::{Array, Direction};
 
 type Matrix = DMatrix<Complex64>;
 
@@ -31,12 +33,11 @@ const CLOSEST_BEAMWIDTHS: [f64; 2] = [0.12, 0.3];
 const RELATED_LIKENESS: f64 = 0.15;
 /// A path with less than this of the strongest one's power, −16 dB, may be the array's errors.
 const FAINTEST_PATH: f64 = 0.025;
-/// With so many elements, what the waves leave of several columns is more sources, as in a sky, and
-/// no fault of the array. A wave keeps this share of that, and is told how far it may be bent.
-const CROWD_ELEMENTS: usize = 12;
-const CROWD_MISFIT: f64 = 0.05;
-/// Where most of the power is such a crowd, a wave this close to another is that one's shoulder.
-const CROWD_BEAMWIDTHS: f64 = 1.7;
+/// What the waves leave may be a background of more sources, as in a sky, and no fault of the array.
+/// A wave then keeps this share of it, and is told how far it may be bent.
+const BACKGROUND_MISFIT: f64 = 0.05;
+/// Where the background has most of the power, a wave this close to another is that one's shoulder.
+const SHOULDER_BEAMWIDTHS: f64 = 1.7;
 const MOST_STEPS: usize = 12;
 /// One step is trusted this far, and a wave may lie this far outside the view, in beamwidths.
 const LONGEST_STEP_BEAMWIDTHS: f64 = 0.3;
@@ -59,9 +60,8 @@ pub struct Mixture<'a> {
 /// One plane wave of a [`Mixture`].
 #[derive(Clone, Debug)]
 pub struct Wave {
-    pub(super) point: Point,
     /// Where it comes from.
-    pub direction: Direction,
+    pub location: Location,
     /// Its amplitude in each of the mixture's columns.
     pub amplitudes: Vec<Complex64>,
     /// At one element.
@@ -74,8 +74,6 @@ pub struct Wave {
     pub spread_beamwidths: f64,
     /// The other waves' part of the mixture's columns, if there are any.
     pub beside: Vec<Complex64>,
-    /// Whether it is more than noise.
-    pub is_clear: bool,
 }
 
 /// Finds the waves in one mixture after another.
@@ -84,6 +82,7 @@ pub struct WaveFinder {
     /// The array at the frequencies that were last asked for, by the number of their step.
     retuned: Vec<(i64, Array)>,
     scanner: Scanner,
+    locator: Locator,
 }
 
 impl WaveFinder {
@@ -93,18 +92,21 @@ impl WaveFinder {
 
     /// For an array with a chain for each element.
     pub fn new(array: &Array) -> Self {
-        Self { array: array.clone(), retuned: Vec::new(), scanner: Scanner::default() }
+        let (scanner, locator) = Default::default();
+        Self { array: array.clone(), retuned: Vec::new(), scanner, locator }
     }
 
     /// The array for a signal of this [`Mixture::frequency_ratio`].
     pub fn array_at(&mut self, frequency_ratio: f64) -> Array {
         let step = ((frequency_ratio - 1.0) / Self::FREQUENCY_STEP).round() as i64;
+        if step == 0 {
+            return self.array.clone();
+        }
         if let Some((_, array)) = self.retuned.iter().find(|(known, _)| *known == step) {
             return array.clone();
         }
-        let retuned = (step != 0)
-            .then(|| self.array.at_frequency(1.0 + step as f64 * Self::FREQUENCY_STEP).ok());
-        let array = retuned.flatten().unwrap_or_else(|| self.array.clone());
+        let retuned = self.array.at_frequency(1.0 + step as f64 * Self::FREQUENCY_STEP);
+        let array = retuned.unwrap_or_else(|_| self.array.clone());
         // Each has a table of its own, which for a large array is large.
         let table = self.array.search_len() * self.array.elements();
         if self.retuned.len() >= Self::MOST_RETUNED.min((1 << 23) / table).max(1) {
@@ -114,9 +116,36 @@ impl WaveFinder {
         array
     }
 
+    /// The SNR that noise gives a wave from somewhere in view less than once in a hundred.
+    pub fn clear_snr(&self) -> f64 {
+        new_wave_nats(&self.array)
+    }
+
+    /// The fast path for one column in white noise. It makes `values` what the array would have
+    /// heard at its own frequency, unless there may be more than one of `most` paths in them.
+    pub fn find_lone(
+        &mut self,
+        (values, variance): (&mut [Complex64], f64),
+        frequency_ratio: f64,
+        expected: &[Location],
+        most: usize,
+    ) -> Option<Location> {
+        let array = self.array_at(frequency_ratio);
+        let (location, left) = self.locator.locate(&array, (values, variance), expected);
+        let chains = array.live_elements() as f64;
+        let errors = 1.0 + LEAST_MISFIT * location.snr / chains;
+        if most > 1 && left > errors * (chains + chains.sqrt() + EXPECTED_WAVE_NATS) {
+            return None;
+        }
+        if array != self.array {
+            turn(values, self.array.wave_at(location.point), array.wave_at(location.point));
+        }
+        Some(location)
+    }
+
     /// The waves of `mixture`, the strongest first. It looks first where they are `expected`, and
     /// for up to `most` if they are paths of one signal.
-    pub fn find(&mut self, mixture: &Mixture, expected: &[Direction], most: usize) -> Vec<Wave> {
+    pub fn find(&mut self, mixture: &Mixture, expected: &[Location], most: usize) -> Vec<Wave> {
         /// Transmitters beyond those that are wanted are fitted too, or they would bend the others.
         const SPARE_WAVES: usize = 3;
         let (array, rank) = (self.array_at(mixture.frequency_ratio), mixture.variances.len());
@@ -125,7 +154,7 @@ impl WaveFinder {
         while most > 1 && problem.freedom(most) < 0.5 {
             most -= 1;
         }
-        let expected: Vec<_> = expected.iter().map(|&it| array.point_of(it)).collect();
+        let expected: Vec<_> = expected.iter().map(|it| it.point).collect();
         let mut fit = problem.grow(&expected, most, &mut self.scanner);
         let is_poor = |fit: &Fit| fit.misfit > 0.1 * problem.energy && !problem.is_noise(fit);
         if !expected.is_empty() && fit.as_ref().is_none_or(is_poor) {
@@ -210,7 +239,7 @@ impl<'a> Problem<'a> {
     }
 
     fn new_wave_nats(&self) -> f64 {
-        NEW_WAVE_NATS + self.array.cells().beams.ln()
+        new_wave_nats(self.array)
     }
 
     /// Adds one wave after another, while they are worth it.
@@ -260,14 +289,14 @@ impl<'a> Problem<'a> {
         let amplitudes = |wave: usize| -> Vec<_> {
             larger.amplitudes.row(wave).iter().zip(&self.weights).map(|(s, w)| s / w).collect()
         };
-        let is_in_a_crowd = self.is_in_a_crowd(larger) && larger.misfit > 0.5 * self.energy;
+        let has_background = self.has_background(larger) && larger.misfit > 0.5 * self.energy;
         let is_apart = |(first, second): (usize, usize)| {
             let distance = apart(self.array, points[first], points[second]);
             let are_related = || {
                 has_paths || likeness(&amplitudes(first), &amplitudes(second)) > RELATED_LIKENESS
             };
-            if is_in_a_crowd {
-                return distance > CROWD_BEAMWIDTHS;
+            if has_background {
+                return distance > SHOULDER_BEAMWIDTHS;
             }
             distance > CLOSEST_BEAMWIDTHS[1] || distance > CLOSEST_BEAMWIDTHS[0] && !are_related()
         };
@@ -372,7 +401,7 @@ impl<'a> Problem<'a> {
         else {
             return Vec::new();
         };
-        let is_in_a_crowd = self.is_in_a_crowd(fit);
+        let has_background = self.has_background(fit);
         let wave = |(index, &point): (usize, &Point)| {
             let (row, response) = (fit.amplitudes.row(index), live_wave(own, point));
             let amplitudes: Vec<_> = row.iter().zip(&self.weights).map(|(s, w)| s / w).collect();
@@ -397,10 +426,7 @@ impl<'a> Problem<'a> {
                 .max(0.5);
 
             let mut values = (&fit.residual * combination).data.as_vec().clone();
-            let turns = response.iter().zip(self.array.wave_at(point));
-            for (value, (own, heard)) in values.iter_mut().zip(turns) {
-                *value *= own * heard.conj() / (own.norm_sqr() * heard.norm_sqr()).sqrt().max(1e-9);
-            }
+            turn(&mut values, response.iter().copied(), self.array.wave_at(point));
             if !self.whitening.is_identity() {
                 // What whitening left must not pull the direction again.
                 for axis in orthonormal(response.iter().chain(&lone).copied().collect(), chains)
@@ -410,8 +436,8 @@ impl<'a> Problem<'a> {
                 }
             }
             let misfit = widening * power(&values) / (wave_power * power(&response));
-            let kept = if is_in_a_crowd { (CROWD_MISFIT / misfit).min(1.0) } else { 1.0 };
-            let by_crowd = (3.0 * misfit * (1.0 - kept) / power(&response)).sqrt() / PI;
+            let kept = if has_background { (BACKGROUND_MISFIT / misfit).min(1.0) } else { 1.0 };
+            let by_background = (3.0 * misfit * (1.0 - kept) / power(&response)).sqrt() / PI;
             for (value, response) in values.iter_mut().zip(&response) {
                 *value = *value * (widening * kept).sqrt() + amplitude * response;
             }
@@ -422,17 +448,18 @@ impl<'a> Problem<'a> {
                 column.iter_mut().for_each(|value| *value /= weight);
             }
             let wave = Wave {
-                point,
-                direction: self.array.view().direction(point),
+                location: Location {
+                    point,
+                    snr: wave_power * power(&response) / (noise * widening),
+                },
                 power: wave_power,
                 values,
                 noise_variance: noise * widening,
-                spread_beamwidths: if is_in_a_crowd {
-                    by_crowd
+                spread_beamwidths: if has_background {
+                    by_background
                 } else {
                     self.spread(fit, &slopes, index)
                 },
-                is_clear: weighted_power / fading[(index, index)].re > self.new_wave_nats(),
                 amplitudes,
                 beside: if fit.points.len() > 1 { beside.data.into() } else { Vec::new() },
             };
@@ -441,11 +468,11 @@ impl<'a> Problem<'a> {
         fit.points.iter().enumerate().filter_map(wave).collect()
     }
 
-    /// Whether the waves explain little, yet far more than those of a miswired array could.
-    fn is_in_a_crowd(&self, fit: &Fit) -> bool {
+    /// Whether the waves explain little, yet more than those of a miswired array could. That takes
+    /// half as much evidence again as a new wave needs, which chance gives under once in 2000 times.
+    fn has_background(&self, fit: &Fit) -> bool {
         let nats = self.freedom(fit.points.len()) * (self.energy / fit.misfit).ln();
         self.weights.len() > 1
-            && self.array.live_elements() >= CROWD_ELEMENTS
             && fit.misfit > 0.2 * self.energy
             && nats > 1.5 * self.new_wave_nats() * fit.len()
     }
@@ -465,6 +492,21 @@ impl<'a> Problem<'a> {
             beside.sum::<f64>() / (gain * wave_power) * sharpness.entry(angle, angle)
         };
         (0..angles).map(variance).sum::<f64>().sqrt()
+    }
+}
+
+fn new_wave_nats(array: &Array) -> f64 {
+    NEW_WAVE_NATS + array.cells().beams.ln()
+}
+
+/// Gives `values` the phases of the wave `own` in place of those of the wave `heard`.
+fn turn(
+    values: &mut [Complex64],
+    own: impl Iterator<Item = Complex64>,
+    heard: impl Iterator<Item = Complex64>,
+) {
+    for (value, (own, heard)) in values.iter_mut().zip(own.zip(heard)) {
+        *value *= own * heard.conj() / (own.norm_sqr() * heard.norm_sqr()).sqrt().max(1e-9);
     }
 }
 
@@ -489,20 +531,6 @@ fn lone_slopes(array: &Array, point: Point, response: &[Complex64]) -> Vec<Compl
         shrink(&mut slopes[angle * response.len()..], &axis, 0.0);
     }
     slopes
-}
-
-/// By Gram and Schmidt. A column that adds nothing becomes zero.
-pub(super) fn orthonormal(mut columns: Vec<Complex64>, len: usize) -> Vec<Complex64> {
-    for first in (0..columns.len()).step_by(len) {
-        let (earlier, rest) = columns.split_at_mut(first);
-        let column = &mut rest[..len];
-        let before = power(column);
-        earlier.chunks(len).for_each(|axis| shrink(column, axis, 0.0));
-        let left = power(column);
-        let scale = if left > 1e-10 * before { left.sqrt().recip() } else { 0.0 };
-        column.iter_mut().for_each(|value| *value *= scale);
-    }
-    columns
 }
 
 /// A little is added to the diagonal, as an angle may tell nothing, as at the zenith.

@@ -1,18 +1,20 @@
-//! Several sources at once: telling their waves apart, numbering them, and nulling the rest.
+//! Several sources at once: telling their waves apart, gating them, and nulling the rest.
 //!
 //! It serves `beamtrack-blocks`, and may change in any release. `docs/signals.md` has the method.
 
+mod course;
 mod fit;
+mod lone;
 mod nulls;
-mod numbers;
 mod scan;
 mod whitening;
 
+pub use course::{Course, Location};
 pub use fit::{Mixture, Wave, WaveFinder};
 pub use nulls::{phases_with_nulls, weights_with_nulls};
-pub use numbers::{Claim, Numbers, Place};
 pub use whitening::{Whitening, inner, likeness, power};
 
+pub use crate::direction::phasor;
 use crate::quadratic::{Point, minus};
 use crate::{Array, Direction};
 
@@ -23,4 +25,9 @@ pub fn beamwidths_apart(array: &Array, [first, second]: [Direction; 2]) -> f64 {
 
 fn apart(array: &Array, first: Point, second: Point) -> f64 {
     array.sharpness(first).of(minus(array.near(second, first), first)).sqrt()
+}
+
+/// Where a unit wave from `direction` would be located, in no noise.
+pub fn location_of(array: &Array, direction: Direction) -> Location {
+    Location { point: array.point_of(direction), snr: f64::MAX }
 }

@@ -4,8 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::fit::orthonormal;
-use super::whitening::{Whitening, inner, likeness, power, shrink};
+use super::whitening::{Whitening, inner, likeness, orthonormal, power, shrink};
 
 /// A null this much like the wanted wave would cancel it, and is left out.
 const SELF_LIKENESS: f64 = 0.93;

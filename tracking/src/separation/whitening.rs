@@ -84,6 +84,20 @@ pub(super) fn shrink(vector: &mut [Complex64], axis: &[Complex64], scale: f64) {
     vector.iter_mut().zip(axis).for_each(|(value, axis)| *value += change * axis);
 }
 
+/// By Gram and Schmidt. A column that adds nothing becomes zero.
+pub(super) fn orthonormal(mut columns: Vec<Complex64>, len: usize) -> Vec<Complex64> {
+    for first in (0..columns.len()).step_by(len) {
+        let (earlier, rest) = columns.split_at_mut(first);
+        let column = &mut rest[..len];
+        let before = power(column);
+        earlier.chunks(len).for_each(|axis| shrink(column, axis, 0.0));
+        let left = power(column);
+        let scale = if left > 1e-10 * before { left.sqrt().recip() } else { 0.0 };
+        column.iter_mut().for_each(|value| *value *= scale);
+    }
+    columns
+}
+
 #[cfg(test)]
 mod tests {
     use nalgebra::{DMatrix, DVector};

@@ -11,12 +11,12 @@ use std::sync::Arc;
 
 use anyhow::ensure;
 use beamtrack_tracking::{Array, Direction, Miss, Steering};
-use num_complex::Complex64;
 
 use super::sum::PilotSum;
 use crate::Pilot;
 use crate::detector::{Finder, Finding, Listening, ONE_CHAIN, finder};
 use crate::dsp::History;
+use crate::measurement::Measurements;
 use crate::messages::{Fact, SampleBatch};
 use crate::runtime::Output;
 use inquiry::Inquiry;
@@ -70,7 +70,7 @@ pub(super) struct Stepper {
     /// `None` for a recording.
     orders: Option<Output<Order>>,
     result: Option<ElementOffsets>,
-    values: Vec<Complex64>,
+    heard: Measurements,
 }
 
 impl Stepper {
@@ -103,7 +103,7 @@ impl Stepper {
             last_beam: array.beam_toward(direction),
             orders,
             result: None,
-            values: Vec::new(),
+            heard: Measurements::default(),
         })
     }
 
@@ -126,8 +126,8 @@ impl Stepper {
             }));
         }
         while self.result.is_none() && self.take_wanted(batch) {
-            self.values.clear();
-            if let Some(finding) = self.finder.step(&self.history, &mut self.values) {
+            self.heard.clear();
+            if let Some(finding) = self.finder.step(&self.history, &mut self.heard) {
                 self.count(&finding);
             }
             // The earliest that a pilot which is still to be measured can end.
@@ -160,8 +160,9 @@ impl Stepper {
         let end = finding.sample + self.pilot_length;
         let holds = |it: &&mut Dwell| it.samples.start <= finding.sample && end <= it.samples.end;
         let Some(dwell) = self.dwells.iter_mut().find(holds) else { return };
-        match finding.noise_variance {
-            Ok(noise_variance) => _ = dwell.sum.add(&self.values, noise_variance),
+        let heard = self.heard.strongest(0..self.heard.list.len());
+        match heard.map(|index| self.heard.observation(index)).ok_or(finding.miss) {
+            Ok((values, noise_variance)) => _ = dwell.sum.add(values, noise_variance),
             // A setting that nulls the pilot says as much as one that hears it.
             Err(Miss::Silent) if self.finder.has_found() => dwell.sum.add_silence(),
             Err(_) => {}

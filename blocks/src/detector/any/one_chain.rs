@@ -1,13 +1,11 @@
 //! Without a pilot, one chain can only compare its power with the noise floor.
 
-use beamtrack_tracking::Miss;
-use num_complex::Complex64;
-
 use crate::Pilot;
-use crate::detector::band::{Spectra, filled_bins};
+use crate::detector::band::{AtZero, Spectra, filled_bins};
 use crate::detector::blockwise::Meter;
-use crate::detector::finder::Listening;
+use crate::detector::finder::{Listening, Wants};
 use crate::dsp::History;
+use crate::measurement::{Measurements, Sender};
 
 pub(in crate::detector) struct OneChainMeter {
     spectra: Spectra,
@@ -18,11 +16,12 @@ pub(in crate::detector) struct OneChainMeter {
     power: Vec<f32>,
     floor: PowerFloor,
     sweep_len: usize,
+    sender: Sender,
 }
 
-impl OneChainMeter {
-    pub fn new(pilot: &Pilot, listening: Listening) -> Self {
-        let spectra = Spectra::new(1, pilot.period);
+impl Meter for OneChainMeter {
+    fn new(pilot: &Pilot, listening: Listening, _: Wants) -> Self {
+        let spectra = Spectra::new(1, pilot.period, AtZero::Nothing);
         let is_looked_at = |bin: &usize| pilot.looks_at(spectra.frequency(*bin as f64));
         Self {
             bins: (0..pilot.period).filter(is_looked_at).collect(),
@@ -30,32 +29,23 @@ impl OneChainMeter {
             power: Vec::with_capacity(pilot.period),
             floor: PowerFloor::default(),
             sweep_len: listening.sweep_len,
+            sender: Sender::at(pilot.offset.unwrap_or(0.0), pilot.bandwidth.unwrap_or(1.0)),
             spectra,
         }
     }
-}
 
-impl Meter for OneChainMeter {
-    fn measure(
-        &mut self,
-        history: &History,
-        start: i64,
-        _beam: usize,
-        values: &mut Vec<Complex64>,
-    ) -> Result<f64, Miss> {
-        if self.bins.is_empty() || !self.spectra.load(history, start, false) {
-            return Err(Miss::Silent);
+    fn measure(&mut self, history: &History, start: i64, _beam: usize, out: &mut Measurements) {
+        if self.bins.is_empty() || !self.spectra.load(history, start) {
+            return;
         }
         let (chains, independent_share) = self.spectra.of_kind(self.is_windowed);
         self.power.clear();
         self.power.extend(self.bins.iter().map(|&bin| chains[0][bin].norm_sqr()));
-        let (amplitude, noise_variance) = self.floor.observe(&self.power, independent_share);
-        if !self.has_found() {
-            return Err(Miss::Silent);
+        let (excess, variance) = self.floor.observe(&self.power, independent_share);
+        if self.has_found() {
+            let (len, end) = (self.spectra.len() as f64, start + self.spectra.len() as i64);
+            out.push_power((start..end, self.sender), excess / len, variance / len);
         }
-        let len = self.spectra.len() as f64;
-        values.push((amplitude / len.sqrt()).into());
-        Ok(noise_variance / len)
     }
 
     /// It learns its floor from a whole sweep first.
@@ -75,7 +65,7 @@ struct PowerFloor {
 }
 
 impl PowerFloor {
-    /// Gives the root of the energy above the floor, and the noise variance to go with it.
+    /// Gives the energy above the floor, and the variance of its root.
     fn observe(&mut self, power: &[f32], independent_share: f64) -> (f64, f64) {
         let energy: f64 = power.iter().map(|&power| f64::from(power)).sum();
         let filled = filled_bins([power].into_iter(), 1.0).min(power.len() as f64);
@@ -90,9 +80,6 @@ impl PowerFloor {
         }
         self.slots = self.slots.saturating_add(1);
         let excess = (energy - self.energy).max(0.0);
-        (
-            excess.sqrt(),
-            (self.energy * self.spread + excess * self.spread.powi(2)).max(f64::MIN_POSITIVE),
-        )
+        (excess, (self.energy * self.spread + excess * self.spread.powi(2)).max(f64::MIN_POSITIVE))
     }
 }

@@ -1,6 +1,8 @@
 //! The signals that have been heard, from one survey to the next.
 
 use super::{Bins, Patch, common, hull};
+use crate::Signal;
+use crate::measurement::{Place, Sender};
 
 /// When there are this many, the least missed gives way.
 const MOST_ENTRIES: usize = 48;
@@ -26,26 +28,23 @@ pub(crate) struct Entry {
     /// Since when it has been there but for short pauses, and without any.
     pub since: u64,
     pub unbroken_since: u64,
+    /// The first of those as a sample.
+    since_sample: i64,
     /// Those that its power is the mean of.
     pub sightings: u32,
     /// It is not tried again before this.
     pub refused_until: u64,
-    /// It was there while another was followed, and may not take over in that one's pauses.
-    pub is_background: bool,
     /// It is all of the band that no other signal has.
     pub is_rest: bool,
-    /// Its phase has differed from chain to chain.
-    pub was_out_of_phase: bool,
-    pub is_followed: bool,
-    pub was_followed: bool,
+    pub is_tuned: bool,
     /// The round in which a patch was last matched to it.
     round: u64,
 }
 
 impl Entry {
     /// The rest of the band, before anything has been heard in it.
-    pub fn rest(patch: Patch) -> Self {
-        Self { patch, is_rest: true, ..Self::default() }
+    pub fn rest(id: u64, patch: Patch) -> Self {
+        Self { id, patch, is_rest: true, ..Self::default() }
     }
 
     pub fn is_present(&self, now: u64) -> bool {
@@ -57,10 +56,10 @@ impl Entry {
         now - self.traced_at <= u64::from(2 * self.quickest.max(SHAPING_BLOCKS))
     }
 
-    fn see(&mut self, patch: &Patch, blocks: u32, now: u64) {
+    fn see(&mut self, patch: &Patch, blocks: u32, (now, sample): (u64, i64)) {
         let (own, is_like) = (&self.patch, self.patch.signature.is_like(&patch.signature));
         if !self.is_recent(now) {
-            (self.since, self.is_background, self.shaped_by) = (now, false, 0);
+            (self.since, self.since_sample, self.shaped_by) = (now, sample, 0);
         }
         let is_stale = now - self.seen_at > u64::from(blocks.max(8));
         // A longer sum than the quickest has its pauses in it, and a shorter may show only a part.
@@ -98,6 +97,9 @@ pub(crate) struct Catalogue {
     pub entries: Vec<Entry>,
     /// The blocks that have been surveyed.
     pub now: u64,
+    /// The first sample of the last, and the bins of each.
+    sample: i64,
+    pub len: usize,
     /// The power in one bin of one chain, at evenly spread frequencies.
     pub spectrum: Vec<f32>,
     round: u64,
@@ -105,18 +107,22 @@ pub(crate) struct Catalogue {
 }
 
 impl Catalogue {
-    pub fn new() -> Self {
+    pub fn new(len: usize) -> Self {
         let (entries, spectrum) =
             (Vec::with_capacity(MOST_ENTRIES), Vec::with_capacity(2 * SHOWN_POINTS));
-        Self { entries, now: 0, spectrum, round: 0, next_id: 0 }
+        Self { entries, now: 0, sample: 0, len, spectrum, round: 0, next_id: 0 }
     }
 
     /// Starts the next block, and forgets what came to nothing.
-    pub fn tick(&mut self) {
-        self.now += 1;
+    pub fn tick(&mut self, sample: i64) {
+        if self.now == 0 {
+            // No id of an earlier catalogue of the same stream comes again.
+            self.next_id = sample.unsigned_abs() << 8;
+        }
+        (self.now, self.sample) = (self.now + 1, sample);
         let now = self.now;
         self.entries.retain(|it| {
-            it.patch.is_shared || it.is_followed || it.is_recent(now) || it.refused_until > now
+            it.patch.is_shared || it.is_tuned || it.is_recent(now) || it.refused_until > now
         });
     }
 
@@ -128,26 +134,47 @@ impl Catalogue {
         self.entries.iter_mut().find(|entry| entry.id == id)
     }
 
+    pub fn sender(&self, entry: &Entry) -> Sender {
+        let (patch, len) = (&entry.patch, self.len as f64);
+        let frequency = (patch.centre - (self.len / 2) as f64) / len;
+        Sender {
+            place: Place { frequency, width: patch.band.len() as f64 / len },
+            signal: Some(entry.id),
+            is_rest: entry.is_rest,
+            is_wanted: true,
+            since: if entry.is_rest { 0 } else { entry.since_sample },
+            power: patch.power / len,
+            snr: patch.snr(),
+        }
+    }
+
+    /// Those that the chains share.
+    pub fn signals(&self, rate_hz: f64) -> impl Iterator<Item = Signal> {
+        self.entries.iter().filter(|entry| entry.patch.is_shared).map(move |entry| {
+            let is_there = entry.is_recent(self.now) || entry.is_rest && entry.is_present(self.now);
+            Signal::new(&self.sender(entry), rate_hz, is_there)
+        })
+    }
+
     /// The signals, but for `id`, that may be sending now.
     pub fn recent_but(&self, id: u64) -> impl Iterator<Item = &Entry> + Clone {
         self.entries.iter().filter(move |it| it.id != id && !it.is_rest && it.is_recent(self.now))
     }
 
     /// If a faint signal holds most of what is heard in the rest of the band, that is its name.
-    pub fn credit_rest(&mut self) {
-        let Some(rest) = self.entries.iter().position(|entry| entry.is_rest) else { return };
+    pub fn credit_rest(&mut self) -> Option<Sender> {
+        let rest = self.entries.iter().position(|entry| entry.is_rest)?;
         let (band, power) = (self.entries[rest].patch.band.clone(), self.entries[rest].patch.power);
-        let is_it = |it: &&mut Entry| {
+        let is_it = |it: &&Entry| {
             !it.is_rest
                 && it.patch.is_shared
                 && it.patch.snr() < 1.0
                 && it.patch.power > 0.5 * power
                 && lies_in(&it.patch.band, &band)
         };
-        if let Some(entry) = self.entries.iter_mut().find(is_it) {
-            entry.was_followed = true;
-            self.entries[rest].patch.is_shared = false;
-        }
+        let named = self.sender(self.entries.iter().find(is_it)?);
+        self.entries[rest].patch.is_shared = false;
+        Some(named)
     }
 
     pub fn show_spectrum(&mut self, power: &[f32], scale: f32) {
@@ -176,7 +203,7 @@ impl Catalogue {
                 entry.patch.reach = hull(&entry.patch.reach, &patch.reach);
                 continue;
             }
-            entry.see(patch, blocks, now);
+            entry.see(patch, blocks, (now, self.sample));
             if blocks > 1 {
                 // A shorter sum may have shown it in pieces.
                 let is_piece = |it: &Entry| {
@@ -186,8 +213,6 @@ impl Catalogue {
                         && lies_in(&it.patch.band, &patch.reach)
                         && it.patch.signature.is_like(&patch.signature)
                 };
-                let was_followed = self.entries.iter().any(|it| is_piece(it) && it.was_followed);
-                self.entries[index].was_followed |= was_followed;
                 self.entries.retain(|entry| !is_piece(entry));
             }
         }
@@ -197,10 +222,8 @@ impl Catalogue {
     pub fn add(&mut self, patch: &Patch, blocks: u32) -> Option<u64> {
         let now = self.now;
         if self.entries.len() == MOST_ENTRIES {
-            let worth = |it: &Entry| {
-                (it.is_recent(now), it.was_followed, it.patch.is_shared, it.patch.power)
-            };
-            let spare = self.entries.iter().enumerate().filter(|(_, it)| !it.is_followed);
+            let worth = |it: &Entry| (it.is_recent(now), it.patch.is_shared, it.patch.power);
+            let spare = self.entries.iter().enumerate().filter(|(_, it)| !it.is_tuned);
             let (index, least) = spare.min_by(|a, b| {
                 worth(a.1).partial_cmp(&worth(b.1)).unwrap_or(std::cmp::Ordering::Equal)
             })?;
@@ -219,6 +242,7 @@ impl Catalogue {
             traced_at: now,
             since: now,
             unbroken_since: now,
+            since_sample: self.sample,
             sightings: 1,
             round: self.round,
             ..Entry::default()
@@ -241,5 +265,5 @@ fn fit(entry: &Entry, patch: &Patch, round: u64) -> Option<f64> {
         && (lies_in(&patch.band, &own.reach) || lies_in(&own.band, &patch.reach));
     let is_free = entry.round != round;
     (!entry.is_rest && (is_like || is_free && overlap > 0.3))
-        .then_some(overlap + f64::from(is_free) + 0.1 * f64::from(entry.is_followed))
+        .then_some(overlap + f64::from(is_free) + 0.1 * f64::from(entry.is_tuned))
 }

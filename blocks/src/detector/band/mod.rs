@@ -1,22 +1,26 @@
-//! What is in the band, and which of it to follow. `tone` and `any` share this.
+//! What is in the band, and which of it to measure. `tone` and `any` share this.
 //!
 //! The [`Survey`] finds patches of spectrum, the [`Catalogue`] keeps them as signals, and the
-//! [`Choice`] gives some of those a seat.
+//! [`Tuner`] says which of those are measured.
 
 mod catalogue;
-mod choice;
+mod imbalance;
+mod leak;
 mod others;
 mod patch;
 mod segments;
 mod spectra;
+mod sums;
 mod survey;
+mod tuner;
 
 pub(super) use catalogue::{Catalogue, Entry};
-pub(super) use choice::{Challenge, Choice, Reason};
+pub(super) use leak::{Leak, is_a_line_of};
 pub(super) use others::Others;
 pub(super) use patch::{Patch, Signature};
-pub(super) use spectra::{Spectra, filled_bins};
+pub(super) use spectra::{AtZero, Spectra, filled_bins};
 pub(super) use survey::Survey;
+pub(super) use tuner::{SETTLING_BLOCKS, Tuner};
 
 /// A run of bins, which rise in frequency.
 pub(crate) type Bins = std::ops::Range<usize>;

@@ -12,16 +12,16 @@ const LEAST_NATS: f64 = 12.0;
 pub(in crate::detector) struct Others {
     block: Covariance,
     subspace: Subspace,
-    /// For each seat.
+    /// For each tuning.
     averages: Vec<Covariance>,
     runs: Vec<Bins>,
 }
 
 impl Others {
-    pub fn new(chains: usize, seats: usize) -> Self {
+    pub fn new(chains: usize, tunings: usize) -> Self {
         let block = Covariance::new(chains);
         Self {
-            averages: vec![block.clone(); seats],
+            averages: vec![block.clone(); tunings],
             block,
             subspace: Subspace::new(chains),
             runs: Vec::new(),
@@ -31,7 +31,7 @@ impl Others {
     /// Columns v for what lies outside `own`, such that it is I + Σ v·vᴴ times the noise.
     pub fn measure(
         &mut self,
-        seat: usize,
+        tuning: usize,
         spectra: &Spectra,
         own: &Bins,
     ) -> impl Iterator<Item = Complex64> {
@@ -43,7 +43,7 @@ impl Others {
             .iter()
             .for_each(|run| self.block.add(|chain| &spectra.windowed[chain], run.clone()));
         self.block.count_as(Spectra::WINDOWED_SHARE, Spectra::WINDOWED_SHARE * self.block.terms);
-        self.averages[seat].blend(MEMORY, &self.block);
+        self.averages[tuning].blend(MEMORY, &self.block);
         let question = Question {
             least_nats: LEAST_NATS,
             most_columns: usize::MAX,
@@ -51,7 +51,7 @@ impl Others {
             whitening: None,
         };
         let is_there =
-            self.block.terms > 0.0 && self.subspace.analyse(&self.averages[seat], question);
+            self.block.terms > 0.0 && self.subspace.analyse(&self.averages[tuning], question);
         let scale = (self.block.terms / (spectra.len() as f64 * self.subspace.noise)).sqrt();
         self.subspace.columns.iter().filter(move |_| is_there).map(move |value| value * scale)
     }

@@ -5,9 +5,10 @@
 
 use num_complex::Complex32;
 
+use super::leak::WANDER_SHARE;
 use super::patch::PAIRS;
 use super::spectra::moments;
-use super::survey::Sums;
+use super::sums::Sums;
 use super::{Bins, Patch, Signature, Spectra, hull};
 use crate::dsp::quantile;
 
@@ -24,10 +25,8 @@ const LEAST_PROMINENCE: f32 = 1.3;
 const LEAST_DEPTH: f32 = 6.0;
 /// Pieces from one direction are joined across this many bins, or half the wider one's width.
 const GAP_BINS: usize = 6;
-/// A leak wanders: what lies within this many bins of 0 Hz, and has less than this share of the
-/// constant's power, is that.
+/// A leak that wanders stays within this many bins of 0 Hz.
 const LEAK_BINS: usize = 3;
-const LEAK_SHARE: f32 = 1e-3;
 
 /// What a sum of so many independent powers, each with the mean 1, reaches once in e^nats.
 fn by_chance(terms: f32, nats: f32) -> f32 {
@@ -351,7 +350,7 @@ impl Segments {
 
         let zone = LEAK_BINS.max(len / 500) as f64;
         let is_leak = (start as f64 + centre - (len / 2) as f64).abs() + spread < zone
-            && power < f64::from(LEAK_SHARE * sums.constant);
+            && power < WANDER_SHARE * f64::from(sums.constant);
         // A few bins may by chance share all but nothing, and are no quieter than the quietest.
         let unshared =
             ((group.power - shared) / count).max(f32::from(count < 64.0) * sums.blocks as f32);

@@ -2,15 +2,28 @@
 
 use std::sync::Arc;
 
-use num_complex::Complex32;
+use beamtrack_tracking::separation::power;
+use num_complex::{Complex32, Complex64};
 use pulp::Arch;
 use rustfft::{Fft, FftPlanner};
 
 use super::Bins;
-use crate::dsp::{Covariance, History, kernels};
+use super::imbalance::Imbalance;
+use super::leak::Leak;
+use crate::dsp::{Covariance, History, kernels, narrow, widen};
 
 /// √(2/3) times a bin, less half of that times each neighbour, is a Hann window that keeps power.
 const HANN_GAIN: f32 = 0.816_496_6;
+
+/// What is taken out at 0 Hz.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::detector) enum AtZero {
+    Nothing,
+    /// Each block's own constant.
+    Leak,
+    /// The mean of those, which spares a carrier beside the leak.
+    SteadyLeak,
+}
 
 /// The bins rise in frequency, with 0 Hz in the middle. White noise has the power of one sample in
 /// each.
@@ -21,7 +34,10 @@ pub(in crate::detector) struct Spectra {
     plain: Vec<Vec<Complex32>>,
     pub windowed: Vec<Vec<Complex32>>,
     /// What was taken out of each chain's bin at 0 Hz.
-    pub constants: Vec<Complex32>,
+    pub constants: Vec<Complex64>,
+    at_zero: AtZero,
+    leak: Leak,
+    imbalance: Imbalance,
     /// Each chain's energy.
     pub energies: Vec<f32>,
 }
@@ -30,7 +46,7 @@ impl Spectra {
     /// Of a window's bins, this share is independent.
     pub const WINDOWED_SHARE: f64 = 0.514;
 
-    pub fn new(chains: usize, len: usize) -> Self {
+    pub fn new(chains: usize, len: usize, at_zero: AtZero) -> Self {
         let fft = FftPlanner::new().plan_fft_forward(len);
         let spectra = vec![vec![Complex32::ZERO; len]; chains];
         Self {
@@ -38,7 +54,10 @@ impl Spectra {
             fft,
             plain: spectra.clone(),
             windowed: spectra,
-            constants: vec![Complex32::ZERO; chains],
+            constants: vec![Complex64::ZERO; chains],
+            at_zero,
+            leak: Leak::new(chains),
+            imbalance: Imbalance::new(chains, len),
             energies: vec![0.0; chains],
         }
     }
@@ -63,34 +82,54 @@ impl Spectra {
     }
 
     /// The mean power of what was taken out at 0 Hz, in the unit of a bin.
-    pub fn constant_power(&self) -> f32 {
-        kernels::energy(&self.constants) / self.constants.len() as f32
+    pub fn constant_power(&self) -> f64 {
+        power(&self.constants) / self.constants.len() as f64
     }
 
     /// False where the samples are all zero or not finite.
-    pub fn load(&mut self, history: &History, start: i64, removes_constant: bool) -> bool {
+    pub fn load(&mut self, history: &History, start: i64) -> bool {
+        self.leak.start_block();
+        self.transform(history, start, true);
+        if self.imbalance.learn(&self.windowed, self.energies.iter().sum()) {
+            self.transform(history, start, false);
+        }
+        (self.energies.iter().sum::<f32>() + self.constant_power() as f32).is_normal()
+    }
+
+    /// Loads the same block again, unless it `is_new`.
+    pub fn transform(&mut self, history: &History, start: i64, is_new: bool) {
         let (len, middle) = (self.len(), self.middle());
         let scale = (len as f32).sqrt().recip();
         for (chain, samples) in history.slices(start, len).enumerate() {
             let (plain, unordered) = (&mut self.plain[chain], &mut self.windowed[chain]);
-            kernels::combine(unordered, [(scale.into(), samples)].into_iter());
+            self.imbalance.correct(chain, unordered, samples, scale);
             self.fft.process_with_scratch(unordered, &mut self.scratch);
             plain[..middle].copy_from_slice(&unordered[len - middle..]);
             plain[middle..].copy_from_slice(&unordered[..len - middle]);
             // Weighed by the window, as a plain mean would hold the leakage of every strong signal.
-            let constant = plain[middle] - (plain[middle - 1] + plain[middle + 1]) / 2.0;
-            self.constants[chain] = if removes_constant { constant } else { Complex32::ZERO };
-            plain[middle] -= self.constants[chain];
+            let constant = widen(plain[middle] - (plain[middle - 1] + plain[middle + 1]) / 2.0);
+            self.constants[chain] = match self.at_zero {
+                AtZero::Nothing => Complex64::ZERO,
+                AtZero::Leak => constant,
+                AtZero::SteadyLeak => {
+                    // Before the imbalance is taken out, which would move the mean as it is learnt.
+                    let raw = widen(kernels::sum(samples) * scale);
+                    if is_new {
+                        self.leak.add(chain, raw);
+                    }
+                    widen(plain[middle]) - raw + self.leak.mean[chain]
+                }
+            };
+            plain[middle] -= narrow(self.constants[chain]);
             apply_window(&mut self.windowed[chain], plain);
             self.energies[chain] = kernels::energy(plain);
         }
-        (self.energies.iter().sum::<f32>() + self.constant_power()).is_normal()
     }
 
     /// Puts the constant back for `sign` 1, and takes it out again for −1.
     pub fn add_constant(&mut self, sign: f32) {
         let middle = self.middle();
-        for (chain, constant) in self.constants.iter().enumerate() {
+        for (chain, constant) in self.constants.iter().map(|it| narrow(*it)).enumerate() {
             self.plain[chain][middle] += sign * constant;
             for (bin, tap) in self.windowed[chain][middle - 1..].iter_mut().zip([-0.5, 1.0, -0.5]) {
                 *bin += sign * tap * HANN_GAIN * constant;

@@ -3,10 +3,10 @@
 //! A strong signal shows in the first, and does not wait for a weak one, which shows in the last.
 
 use num_complex::Complex32;
-use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
 use super::patch::PAIRS;
 use super::segments::Segments;
+use super::sums::Sums;
 use super::{Bins, Catalogue, Spectra};
 use crate::dsp::{History, kernels, quantile};
 
@@ -16,45 +16,6 @@ const MOST_SUMS: usize = 5;
 const MOST_SUMMED_SAMPLES: usize = 1 << 22;
 /// The chains' noises are measured again after so many blocks.
 const LEVEL_INTERVAL_BLOCKS: u64 = 16;
-
-/// Over some blocks, for each bin. Each chain's noise has been scaled to about 1.
-#[derive(Clone)]
-pub(super) struct Sums {
-    pub blocks: u32,
-    /// The mean over the live chains.
-    pub power: Vec<f32>,
-    /// One chain times its neighbour's conjugate, pair after pair.
-    pub cross: Vec<Complex32>,
-    /// The variance that each bin adds to a sum of those, if the chains share nothing.
-    pub variance: Vec<f32>,
-    /// The power of the constant at 0 Hz.
-    pub constant: f32,
-    /// The sum of the blocks' energies, and that of their squares over their duties.
-    energies: [f64; 2],
-}
-
-impl Sums {
-    /// The blocks that it is worth, if the noise comes and goes.
-    pub fn worth(&self) -> f32 {
-        (self.energies[0].powi(2) / self.energies[1].max(f64::MIN_POSITIVE)) as f32
-    }
-
-    fn add(&mut self, other: &Self) {
-        if self.blocks == 0 {
-            self.power.clone_from(&other.power);
-            self.cross.clone_from(&other.cross);
-            self.variance.clone_from(&other.variance);
-            (self.constant, self.energies) = (0.0, [0.0; 2]);
-        } else {
-            kernels::add(&mut self.power, &other.power);
-            kernels::add(cast_slice_mut(&mut self.cross), cast_slice(&other.cross));
-            kernels::add(&mut self.variance, &other.variance);
-        }
-        self.blocks += other.blocks;
-        self.constant += other.constant;
-        self.energies = [0, 1].map(|index| self.energies[index] + other.energies[index]);
-    }
-}
 
 pub(in crate::detector) struct Survey {
     /// The bins to search.
@@ -122,7 +83,7 @@ impl Survey {
         (history, start): (&History, i64),
         catalogue: &mut Catalogue,
     ) {
-        catalogue.tick();
+        catalogue.tick(start);
         self.measure_levels(spectra, catalogue.now);
         self.duty = duty(history, start, spectra.len());
         self.counts = self.load(spectra);
@@ -206,7 +167,7 @@ impl Survey {
             .for_each(|(out, power)| *out = factor * power * power);
         let energy = f64::from(spectra.energies.iter().sum::<f32>());
         (sums.blocks, sums.energies) = (1, [energy, energy * energy / self.duty]);
-        sums.constant = spectra.constant_power() / self.unit;
+        sums.constant = spectra.constant_power() as f32 / self.unit;
         (chains, pairs)
     }
 }

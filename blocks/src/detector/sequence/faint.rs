@@ -3,7 +3,7 @@
 //! It asks only whether a place in the period holds a little more power than the others, on
 //! average over all beams. That takes many hundreds of periods.
 
-use crate::detector::evidence::DETECTION;
+use crate::detector::likelihood::DETECTION;
 
 /// The mean excess that it looks for, in units of the noise's spread.
 const EXCESS: f32 = 0.3;

@@ -128,7 +128,12 @@ impl Follower {
         (2 + self.clock.uncertainty() as i64).min(MAX_REACH).min(self.period as i64 / 2 - 1)
     }
 
-    pub fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Finding {
+    /// Makes `values` the observation, if there is one, and gives its noise variance.
+    pub fn step(
+        &mut self,
+        history: &History,
+        values: &mut Vec<Complex64>,
+    ) -> (Finding, Option<f64>) {
         let look = self.find(history);
         let noise_variance = look.map(|look| self.observe(&look, values));
         let is_clear = look.is_ok_and(|look| self.judge.evidence_in(&look) > CLEAR);
@@ -139,7 +144,8 @@ impl Follower {
             self.leave_alias(history, &look);
         }
         self.clock.advance(1);
-        Finding { slot: slots.next, sample, noise_variance }
+        let miss = noise_variance.err().unwrap_or(Miss::Silent);
+        (Finding { slot: slots.next, sample, miss }, noise_variance.ok())
     }
 
     /// Looks at the expected time, and again wherever that look points.
@@ -210,10 +216,10 @@ impl Follower {
         (self.slots().start - before).abs() > 0.1 || turned.abs() > 0.1
     }
 
-    /// Appends the observation, and gives its noise variance.
     fn observe(&mut self, look: &Look, values: &mut Vec<Complex64>) -> f64 {
         let energy = f64::from(self.correlator.template.energy);
         let scale = phasor(-self.nominal_frequency * look.start as f64) / energy;
+        values.clear();
         values.extend(
             self.correlator.correlations.iter().map(|&correlation| widen(correlation) * scale),
         );

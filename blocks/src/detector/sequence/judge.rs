@@ -1,7 +1,7 @@
 //! How much a look says that the pilot is there, and how noisy its observation is.
 
 use super::correlator::Look;
-use crate::detector::evidence::{Evidence, NoiseAverage};
+use crate::detector::likelihood::{LikelihoodRatio, NoiseAverage};
 
 /// The evidence at which a pilot steers the clocks, and at which it is beyond doubt.
 pub(super) const HEARD: f32 = 2.0;
@@ -10,13 +10,18 @@ pub(super) const CLEAR: f32 = 7.0;
 pub(super) struct Judge {
     chains: usize,
     length: i64,
-    evidence: Evidence,
+    evidence: LikelihoodRatio,
     noise: NoiseAverage,
 }
 
 impl Judge {
     pub fn new(chains: usize, length: i64) -> Self {
-        Self { chains, length, evidence: Evidence::new(chains, 1), noise: NoiseAverage::default() }
+        Self {
+            chains,
+            length,
+            evidence: LikelihoodRatio::new(chains, 1),
+            noise: NoiseAverage::default(),
+        }
     }
 
     /// The noise that a pilot has to stand out from: interference that the chains share counts

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::detector::evidence::tail_inflation;
+use crate::detector::likelihood::tail_inflation;
 use crate::dsp::{History, kernels, oscillator};
 
 pub(super) struct MatchedFilter {

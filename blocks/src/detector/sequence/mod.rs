@@ -1,5 +1,6 @@
 //! A known burst, once a period: search for its timing, then follow it.
 
+mod canceller;
 mod carrier;
 mod clock;
 mod correlator;
@@ -9,22 +10,19 @@ mod judge;
 mod matched_filter;
 mod rivals;
 mod search;
-mod shield;
 mod template;
 
 use std::ops::Range;
 
-use beamtrack_tracking::Miss;
-use beamtrack_tracking::separation::Place;
 use num_complex::{Complex32, Complex64};
 
 use super::finder::{Finder, Finding, Listening, SlotGrid};
 use crate::Pilot;
 use crate::dsp::History;
-use crate::sighting::Sightings;
+use crate::measurement::{Measurements, Sender};
+use canceller::Canceller;
 use follower::Follower;
 use search::Search;
-use shield::Shield;
 
 pub(crate) struct SequenceFinder {
     search: Search,
@@ -35,12 +33,15 @@ pub(crate) struct SequenceFinder {
     /// The slots without a clear pilot after which the timing is in doubt.
     patience: u64,
     /// Only with a chain an element.
-    shield: Option<Box<Shield>>,
+    canceller: Option<Box<Canceller>>,
     /// The steps of the search or the follower so far, and those between two looks at a quiet band.
     steps: u64,
     look_interval: u64,
-    /// Under interference, the last slot.
-    sightings: Sightings,
+    /// The last slot's.
+    values: Vec<Complex64>,
+    /// What a burst is said to be from.
+    sender: Sender,
+    length: i64,
     period: i64,
 }
 
@@ -52,19 +53,21 @@ impl SequenceFinder {
             has_timing: false,
             is_searching: true,
             patience: 8 + 2 * listening.sweep_len as u64,
-            shield: (listening.sweep_len == 1
-                && (2..=Shield::MOST_CHAINS).contains(&listening.chains))
-            .then(|| Box::new(Shield::new(listening.chains, sequence.len()))),
+            canceller: (listening.sweep_len == 1
+                && (2..=Listening::MANY_CHAINS).contains(&listening.chains))
+            .then(|| Box::new(Canceller::new(listening.chains, sequence.len()))),
             steps: 0,
             look_interval: (4 * listening.chains as u64).max(32),
-            sightings: Sightings::default(),
+            values: Vec::with_capacity(listening.chains),
+            sender: Sender::at(pilot.offset.unwrap_or(0.0), 1.0),
+            length: sequence.len() as i64,
             period: pilot.period as i64,
         }
     }
 
     /// Has it learn even the interference that is too weak to bend a bearing.
     pub fn for_nulls(mut self, has_nulls: bool) -> Self {
-        self.shield.iter_mut().for_each(|shield| shield.is_for_nulls = has_nulls);
+        self.canceller.iter_mut().for_each(|canceller| canceller.is_for_nulls = has_nulls);
         self
     }
 
@@ -79,60 +82,59 @@ impl SequenceFinder {
     }
 
     /// Whether to learn the interference now. A quiet band is looked at only now and then.
-    fn is_look_due(&self, shield: &Shield) -> bool {
+    fn is_look_due(&self, canceller: &Canceller) -> bool {
         let unheard = self.follower.unheard_slots();
-        shield.is_up()
+        canceller.is_up()
             || self.steps % self.look_interval == 2
             || self.has_timing && unheard.is_power_of_two()
     }
 
     fn step_behind(
         &mut self,
-        shield: &mut Shield,
+        canceller: &mut Canceller,
         history: &History,
-        values: &mut Vec<Complex64>,
+        out: &mut Measurements,
     ) -> Option<Finding> {
-        let is_due = self.is_look_due(shield);
+        let is_due = self.is_look_due(canceller);
         self.steps += 1;
-        self.sightings.clear();
         if !self.has_timing {
-            self.step_plainly(shield.cover(history), values);
+            self.step_plainly(canceller.cover(history), out);
             // Only from the past, and not at first, or a strong pilot would be taken for interference.
             let has_waited = history.start() > 2 * self.period
                 && !self.search.has_candidate()
                 && !self.search.has_heard_inverted;
             if self.search.has_heard_inverted {
-                shield.lower();
+                canceller.lower();
             }
             if self.has_timing {
                 self.steps = 0;
             } else if has_waited && (is_due || self.search.hears_shared_noise()) {
-                shield.learn_from_all(history);
+                canceller.learn_from_all(history);
             }
             return None;
         }
         if is_due {
             let (start, wave) = self.follower.expected();
-            shield.learn_beside(history, start, wave);
+            canceller.learn_beside(history, start, wave);
         }
-        let first = values.len();
-        let mut finding = self.step_plainly(shield.cover(history), values)?;
-        if let (Ok(variance), true) = (finding.noise_variance, shield.is_up()) {
-            shield.whitening.undo(&mut values[first..]);
-            let place = Place { frequency: self.follower.frequency(), width: 1.0 };
-            let sighting =
-                self.sightings.push(place, values.drain(first..), [variance].into_iter());
-            sighting.noise_power = variance * self.follower.pilot_energy();
-            self.sightings.add_interference(shield.interference.iter().copied());
-            self.sightings.add_others(shield.interference.iter().copied());
-            finding.noise_variance = self.sightings.first_observation(values).ok_or(Miss::Unusable);
+        let index = out.list.len();
+        let finding = self.step_plainly(canceller.cover(history), out)?;
+        if canceller.is_up() && out.list.len() > index {
+            canceller.whitening.undo(out.parts_mut(index).0);
+            out.add_interference(canceller.interference.iter().copied());
+            out.add_others(canceller.interference.iter().copied());
         }
         Some(finding)
     }
 
-    fn step_plainly(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
+    fn step_plainly(&mut self, history: &History, out: &mut Measurements) -> Option<Finding> {
         if self.has_timing {
-            let finding = self.follower.step(history, values);
+            let (finding, variance) = self.follower.step(history, &mut self.values);
+            if let Some(variance) = variance {
+                let heard = (finding.sample..finding.sample + self.length, self.sender);
+                let measurement = out.push(heard, self.values.iter().copied(), [variance]);
+                measurement.noise_power = variance * self.follower.pilot_energy();
+            }
             self.search_beside_follower(history);
             return Some(finding);
         }
@@ -170,17 +172,13 @@ impl Finder for SequenceFinder {
         if self.has_timing { self.follower.least_end() } else { self.search.least_end() }
     }
 
-    fn step(&mut self, history: &History, values: &mut Vec<Complex64>) -> Option<Finding> {
-        let Some(mut shield) = self.shield.take() else {
-            return self.step_plainly(history, values);
+    fn step(&mut self, history: &History, out: &mut Measurements) -> Option<Finding> {
+        let Some(mut canceller) = self.canceller.take() else {
+            return self.step_plainly(history, out);
         };
-        let finding = self.step_behind(&mut shield, history, values);
-        self.shield = Some(shield);
+        let finding = self.step_behind(&mut canceller, history, out);
+        self.canceller = Some(canceller);
         finding
-    }
-
-    fn sightings(&self) -> Option<&Sightings> {
-        Some(&self.sightings)
     }
 
     fn skip_to(&mut self, sample: i64, is_exact: bool) {

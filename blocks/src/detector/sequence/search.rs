@@ -10,8 +10,8 @@ use num_complex::Complex32;
 use super::faint::FaintSearch;
 use super::matched_filter::MatchedFilter;
 use crate::Pilot;
-use crate::detector::evidence::{DETECTION, Evidence};
 use crate::detector::finder::Listening;
+use crate::detector::likelihood::{DETECTION, LikelihoodRatio};
 use crate::dsp::History;
 
 /// A pilot, found.
@@ -32,7 +32,7 @@ struct Trial {
 
 pub(super) struct Search {
     filter: MatchedFilter,
-    evidence: Evidence,
+    evidence: LikelihoodRatio,
     /// The first is at no offset.
     trials: Vec<Trial>,
     /// Behind shifters only.
@@ -87,7 +87,7 @@ impl Search {
             faint: (listening.sweep_len > 1)
                 .then(|| FaintSearch::new(listening.chains, pilot.period)),
             filter,
-            evidence: Evidence::new(listening.chains, listening.sweep_len),
+            evidence: LikelihoodRatio::new(listening.chains, listening.sweep_len),
             next: 0,
             started_at: 0,
             epoch: (pilot.period * (2 + 2 * listening.sweep_len)) as i64,

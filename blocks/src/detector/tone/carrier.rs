@@ -62,12 +62,13 @@ impl Correlator {
         }
     }
 
+    /// `leak` is a constant to take out of each chain, or empty.
     pub fn correlate(
         &mut self,
         history: &History,
         start: i64,
         tone: &Tone,
-        whitening: &Whitening,
+        (whitening, leak): (&Whitening, &[Complex64]),
     ) -> Correlation {
         let len = self.template.len();
         self.tune(tone);
@@ -76,6 +77,10 @@ impl Correlator {
         for (chain, samples) in history.slices(start, len).enumerate() {
             early[chain] = widen(kernels::correlate(&samples[..head.len()], head)) * scale;
             late[chain] = widen(kernels::correlate(&samples[head.len()..], tail)) * scale;
+            if let Some(leak) = leak.get(chain) {
+                early[chain] -= leak * widen(kernels::sum(head)).conj() * scale;
+                late[chain] -= leak * widen(kernels::sum(tail)).conj() * scale;
+            }
             self.values[chain] = early[chain] + late[chain];
         }
         whitening.apply(early);

@@ -1,6 +1,6 @@
 //! The noise under a tone.
 
-use crate::detector::evidence::NoiseAverage;
+use crate::detector::likelihood::NoiseAverage;
 use crate::dsp::quantile;
 
 /// The bins that share one median.

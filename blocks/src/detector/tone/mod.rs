@@ -4,22 +4,18 @@ mod carrier;
 mod floor;
 mod search;
 
-use beamtrack_tracking::Miss;
-use beamtrack_tracking::separation::Place;
-use num_complex::Complex64;
-
-use super::band::{Bins, Catalogue, Choice, Others, Spectra, widened};
+use super::band::{AtZero, Bins, Catalogue, Leak, Others, Spectra, Tuner, widened};
 use super::blockwise::Meter;
 use super::finder::{Listening, Wants};
 use crate::Pilot;
-use crate::dsp::{History, best_by, kernels};
-use crate::sighting::Sightings;
+use crate::dsp::{History, best_by, kernels, widen};
+use crate::measurement::{Measurements, Place, Sender};
 use carrier::{Correlator, Tone};
 use search::Search;
 
 /// The evidence at which a tone steers its frequency.
 const HEARD_NATS: f32 = 3.0;
-/// While every seat has a clear tone and the block's energy is steady, the band is searched only
+/// While every source has a clear tone and the block's energy is steady, the band is searched only
 /// once in so many blocks.
 const SEARCH_INTERVAL_BLOCKS: u32 = 12;
 /// A tone that has gone is looked for anew if a peak is at least this many bins from it.
@@ -31,41 +27,19 @@ pub(super) struct ToneMeter {
     search: Search,
     correlator: Correlator,
     catalogue: Catalogue,
-    choice: Choice,
-    /// One for each seat, or for each transmitter where they take turns.
+    tuner: Tuner,
+    /// One for each tuning, or for each transmitter where they take turns.
     tones: Vec<Option<Tone>>,
     /// The blocks that need no search, and the energy of the last that had one.
     unsearched_blocks: u32,
     searched_energy: f32,
     others: Option<Others>,
-    sightings: Sightings,
+    /// Only where the user has pointed at 0 Hz.
+    leak: Option<Leak>,
+    sources: usize,
 }
 
 impl ToneMeter {
-    pub fn new(pilot: &Pilot, listening: Listening, wants: Wants) -> Self {
-        let (Listening { chains, beams, sweep_len, .. }, len) = (listening, pilot.period);
-        let seats = if sweep_len == 1 && !listening.keeps_phase { wants.sources } else { 1 };
-        let (spectra, given) =
-            (Spectra::new(chains, len), pilot.offset.filter(|_| listening.keeps_phase));
-        Self {
-            listening,
-            search: Search::new(pilot, listening, &spectra),
-            spectra,
-            correlator: Correlator::new(chains, len),
-            catalogue: Catalogue::new(),
-            choice: Choice::new(
-                pilot,
-                seats,
-                if beams > 1 { beams * sweep_len } else { sweep_len },
-            ),
-            tones: vec![given.map(Tone::near); beams.max(seats)],
-            unsearched_blocks: 0,
-            searched_energy: 0.0,
-            others: (wants.others && sweep_len == 1).then(|| Others::new(chains, beams.max(seats))),
-            sightings: Sightings::default(),
-        }
-    }
-
     fn bin_of(&self, tone: &Tone) -> f64 {
         tone.frequency * self.spectra.len() as f64 + self.spectra.middle() as f64
     }
@@ -88,16 +62,19 @@ impl ToneMeter {
         is_due
     }
 
-    /// Seats what has a claim, and moves a tone that has gone to its signal's peak.
+    /// Tunes what has a claim, and moves a tone that has gone to its signal's peak.
     fn choose(&mut self) {
-        for _ in 0..self.choice.seats.len() {
-            let Some(challenge) = self.choice.challenge(&self.catalogue) else { break };
-            self.choice.seat(challenge, &mut self.catalogue);
-            self.tones[challenge.seat] = None;
+        for _ in 0..self.tuner.tunings.len() {
+            let Some(entry) = self.tuner.candidate(&self.catalogue, &[]) else { break };
+            let Some(index) = self.tuner.claim(entry, &self.catalogue) else { break };
+            self.tuner.tune(index, entry.id, &mut self.catalogue);
+            self.tones[index] = None;
         }
-        for (index, seat) in self.choice.seats.iter().enumerate() {
-            let entry = seat.as_ref().and_then(|seat| self.catalogue.get(seat.id));
-            let Some(entry) = entry else { continue };
+        for index in 0..self.tuner.tunings.len() {
+            let Some(entry) = self.tuner.entry(index, &self.catalogue) else {
+                self.tones[index] = None;
+                continue;
+            };
             let peaks = self
                 .search
                 .found
@@ -140,61 +117,115 @@ impl ToneMeter {
         }
     }
 
-    /// Adds a sighting of the tone of this `index`, and gives whether it is clear.
+    /// Adds a measurement of the tone of this `index`, and gives whether it is clear.
     fn observe(
         &mut self,
         index: usize,
         (history, start): (&History, i64),
         was_searched: bool,
+        out: &mut Measurements,
     ) -> bool {
         let Some(mut tone) = self.tones[index] else { return false };
         if was_searched {
             self.search.describe(&mut tone);
         }
         let (len, chains) = (self.spectra.len(), self.listening.chains as f64);
-        let heard = self.correlator.correlate(history, start, &tone, &self.search.whitening);
+        let leak = self
+            .leak
+            .as_ref()
+            .filter(|it| it.has_carrier_beside_it(f64::from(tone.noise) / len as f64));
+        let leak = leak.map_or(&[][..], |leak| &leak.mean);
+        let heard =
+            self.correlator.correlate(history, start, &tone, (&self.search.whitening, leak));
         tone.is_heard = self.search.nats(heard.z as f32) > HEARD_NATS;
         if tone.is_heard && !self.listening.keeps_phase {
             tone.correct(heard.error_bins, 0.4 * heard.z / (heard.z - chains).powi(2), len);
         }
         self.tones[index] = Some(tone);
-        if index < self.choice.seats.len() && was_searched {
+        if index < self.tuner.tunings.len() && was_searched {
             if tone.is_heard {
-                self.choice.hear(index, false, &mut self.catalogue);
+                self.tuner.hear(index, &mut self.catalogue);
             }
-            self.choice.seats[index].iter_mut().for_each(|seat| seat.is_silent = !tone.is_heard);
+            self.tuner.tunings[index]
+                .iter_mut()
+                .for_each(|tuning| tuning.is_silent = !tone.is_heard);
         }
         // Without the tone, interference from one direction must not pass for it.
         let variance =
             heard.noise_variance * if tone.is_heard { 1.0 } else { self.search.inflation.into() };
-        let place = Place { frequency: tone.frequency, width: 2.0 / len as f64 };
+        if !variance.is_finite() {
+            return false;
+        }
+        let entry = self.tuner.entry(index.min(self.tuner.tunings.len() - 1), &self.catalogue);
+        let sender =
+            entry.map_or(Sender::at(0.0, 0.0), |it| self.tuner.sender(it, &self.catalogue));
+        let sender = Sender {
+            place: Place { frequency: tone.frequency, width: 2.0 / len as f64 },
+            ..sender
+        };
         let values = self.correlator.values.iter().copied();
-        self.sightings.push(place, values, [variance].into_iter()).noise_power = tone.noise.into();
-        self.sightings.add_interference(self.search.interference.iter().copied());
+        out.push((start..start + len as i64, sender), values, [variance]).noise_power =
+            tone.noise.into();
+        out.add_interference(self.search.interference.iter().copied());
+        let own = widened(&self.bins_of(&tone), 4);
+        if let Some(others) = &mut self.others {
+            out.add_others(others.measure(index, &self.spectra, &own));
+        }
         heard.z > 4.0 * chains + 30.0
     }
 }
 
 impl Meter for ToneMeter {
-    fn measure(
-        &mut self,
-        history: &History,
-        start: i64,
-        beam: usize,
-        values: &mut Vec<Complex64>,
-    ) -> Result<f64, Miss> {
+    fn new(pilot: &Pilot, listening: Listening, wants: Wants) -> Self {
+        let (Listening { chains, beams, sweep_len, .. }, len) = (listening, pilot.period);
+        let tunings = wants.signals(listening);
+        let (spectra, given) = (
+            Spectra::new(chains, len, AtZero::Nothing),
+            pilot.offset.filter(|_| listening.keeps_phase),
+        );
+        Self {
+            listening,
+            search: Search::new(pilot, listening, &spectra),
+            spectra,
+            correlator: Correlator::new(chains, len),
+            catalogue: Catalogue::new(len),
+            tuner: Tuner::new(
+                pilot,
+                tunings,
+                if beams > 1 { beams * sweep_len } else { sweep_len },
+            ),
+            tones: vec![given.map(Tone::near); beams.max(tunings)],
+            unsearched_blocks: 0,
+            searched_energy: 0.0,
+            others: (wants.others && sweep_len == 1)
+                .then(|| Others::new(chains, beams.max(tunings))),
+            leak: (pilot.looks_at_dc() && beams * sweep_len == 1).then(|| Leak::new(chains)),
+            sources: wants.sources.min(tunings),
+        }
+    }
+
+    fn measure(&mut self, history: &History, start: i64, beam: usize, out: &mut Measurements) {
         let Listening { beams, sweep_len, keeps_phase, .. } = self.listening;
-        self.sightings.clear();
+        if let Some(leak) = &mut self.leak {
+            leak.start_block();
+            for (chain, samples) in history.slices(start, self.spectra.len()).enumerate() {
+                leak.add(chain, widen(kernels::sum(samples)) / samples.len() as f64);
+            }
+        }
         let is_searched = self.is_search_due(history, start);
         if is_searched {
-            if !self.spectra.load(history, start, false) {
-                self.unsearched_blocks = 0;
-                return Err(Miss::Silent);
+            if !self.spectra.load(history, start) {
+                return self.unsearched_blocks = 0;
             }
-            let only = self.tones[0].filter(|tone| self.tones.len() == 1 && tone.is_heard);
-            let near = only.map_or(self.choice.wanted.clone(), |tone| self.bins_of(&tone));
+            self.catalogue.tick(start);
+            let mut heard = self.tones.iter().flatten().filter(|tone| tone.is_heard);
+            let only = heard
+                .next()
+                .copied()
+                .filter(|_| heard.next().is_none() && beams * self.sources == 1);
+            let near = only.map_or(self.tuner.wanted.clone(), |tone| self.bins_of(&tone));
             self.search.add(&mut self.spectra, &near, &mut self.catalogue);
-            self.choice.follow_merges(&mut self.catalogue);
+            self.tuner.follow_merges(&mut self.catalogue);
             match beams {
                 _ if keeps_phase && self.has_found() => {}
                 1 => self.choose(),
@@ -202,36 +233,25 @@ impl Meter for ToneMeter {
             }
             // The search has whitened the spectra.
             if self.others.is_some() && !self.search.whitening.is_identity() {
-                self.spectra.load(history, start, false);
+                self.spectra.transform(history, start, false);
             }
         }
-        let mut may_rest =
+        let indices = if beams > 1 { beam..beam + 1 } else { 0..self.tones.len() };
+        let clear = indices
+            .filter(|&index| self.observe(index, (history, start), is_searched, out))
+            .count();
+        let is_plain =
             beams * sweep_len == 1 && self.search.whitening.is_identity() && self.others.is_none();
-        for index in if beams > 1 { beam..beam + 1 } else { 0..self.tones.len() } {
-            may_rest &= self.observe(index, (history, start), is_searched);
-            let own = self.tones[index].map(|tone| widened(&self.bins_of(&tone), 4));
-            if let Some((others, own)) = self.others.as_mut().zip(own) {
-                self.sightings.add_others(others.measure(index, &self.spectra, &own));
-            }
-        }
-        if !may_rest {
+        if !is_plain || clear < self.sources {
             self.unsearched_blocks = 0;
         }
-        self.sightings
-            .first_observation(values)
-            .filter(|variance| variance.is_finite())
-            .ok_or(Miss::Silent)
     }
 
     fn has_found(&self) -> bool {
-        self.tones[0].is_some()
+        self.tones.iter().any(Option::is_some)
     }
 
-    fn sightings(&self) -> Option<&Sightings> {
-        Some(&self.sightings)
-    }
-
-    fn catalogue(&self) -> Option<(&Catalogue, u64)> {
-        Some((&self.catalogue, self.choice.changes))
+    fn catalogue(&self) -> Option<&Catalogue> {
+        Some(&self.catalogue)
     }
 }

@@ -7,8 +7,8 @@ use super::carrier::Tone;
 use super::floor::Floor;
 use crate::Pilot;
 use crate::detector::band::{Bins, Catalogue, Patch, Signature, Spectra, common, cut_out, widened};
-use crate::detector::evidence::{DETECTION, Evidence, tail_inflation};
 use crate::detector::finder::Listening;
+use crate::detector::likelihood::{DETECTION, LikelihoodRatio, tail_inflation};
 use crate::dsp::{Covariance, Question, Subspace, kernels, quantile, whiten};
 
 /// With this evidence in one block, a tone would not have been missed for long.
@@ -24,7 +24,7 @@ const INTERFERENCE_BINS: usize = 64;
 pub(super) struct Search {
     chains: usize,
     floor: Floor,
-    evidence: Evidence,
+    evidence: LikelihoodRatio,
     /// The bins to look in, and for each bin the summed evidence of a tone.
     bins: Vec<usize>,
     sums: Vec<f32>,
@@ -54,7 +54,7 @@ impl Search {
         Self {
             chains,
             floor: Floor::new(len, chains),
-            evidence: Evidence::new(chains, sweep_len),
+            evidence: LikelihoodRatio::new(chains, sweep_len),
             bins: (0..spectra.len()).filter(is_looked_at).collect(),
             sums: vec![0.0; len],
             power: vec![0.0; len],
@@ -76,7 +76,6 @@ impl Search {
 
     /// Takes a block, which it whitens by the interference around the bins `near`.
     pub fn add(&mut self, spectra: &mut Spectra, near: &Bins, catalogue: &mut Catalogue) {
-        catalogue.tick();
         self.measure(spectra);
         if catalogue.now % 16 == 1 {
             catalogue.show_spectrum(&self.power, (self.chains as f32).recip());

@@ -4,7 +4,7 @@
 
 use num_complex::Complex32;
 use serde_json::{Map, Value};
-use tracing::warn;
+use tracing::{info, warn};
 
 use super::clock::Clock;
 use super::json::Items;
@@ -27,7 +27,6 @@ pub(super) struct Captures {
 /// The first of each that a capture gives.
 #[derive(Default)]
 pub(super) struct Facts {
-    pub frequency_hz: Option<f64>,
     pub geometry: Option<Value>,
     pub start: Start,
 }
@@ -54,7 +53,9 @@ impl Captures {
             let start = Start { index: self.offset.into(), time: None };
             walk.facts = Some(Facts { start, ..Facts::default() });
             *description = Description { samples: Some(0), ..layout.clone() };
-            while let Some(segment) = walk.next()? {
+            while let (capture, Some(segment)) = (walk.current, walk.next()?) {
+                description
+                    .tune(description.samples.unwrap_or(0), capture.and_then(|it| it.frequency_hz));
                 description.count(&segment);
             }
             Ok::<_, Error>((walk, description.samples == Some(0)))
@@ -72,6 +73,12 @@ impl Captures {
         } else if walk.has_skipped {
             warn!("{name}: captures that spatial:calibration marks are passed over, as gaps");
         }
+        if let Some((_, hz)) = description.retunes.first() {
+            info!(
+                "{name}: the frequency changes between captures, first to {} MHz; each is taken at its own",
+                hz / 1e6
+            );
+        }
         let segments = Walk::new(self, &layout, Notices::muted(), !is_all_calibration)?;
         Ok((walk.facts.unwrap_or_default(), segments))
     }
@@ -85,6 +92,7 @@ struct Capture {
     gap_before: Gap,
     rotation: Option<Complex32>,
     is_calibration: bool,
+    frequency_hz: Option<f64>,
 }
 
 /// Goes from capture to capture.
@@ -162,7 +170,9 @@ impl Walk {
             if is_first {
                 facts.start = Start::of(&fields, sample_start - self.offset, stated_offset)?;
             }
-            facts.gather(&fields, &mut self.notices)?;
+            if facts.geometry.is_none() {
+                facts.geometry = object.get("spatial:element_geometry").cloned();
+            }
         }
         let phase_deg = fields.number("spatial:phase_offset")?.filter(|&deg| deg != 0.0);
         Ok(Some(Capture {
@@ -170,6 +180,7 @@ impl Walk {
             header_bytes: fields.count("core:header_bytes")?.unwrap_or(0),
             gap_before: self.clock.gap_before(sample_start, &fields, &mut self.notices)?,
             rotation: phase_deg.map(|deg| Complex32::cis(-(deg % 360.0).to_radians() as f32)),
+            frequency_hz: fields.number("core:frequency")?.and_then(positive),
             is_calibration: match object.get("spatial:calibration") {
                 None | Some(Value::Null | Value::Bool(false)) => false,
                 Some(calibration) => !calibration.as_object().is_some_and(Map::is_empty),
@@ -221,22 +232,6 @@ impl Segments for Walk {
 
     fn file(&self) -> &Span {
         &self.data
-    }
-}
-
-impl Facts {
-    fn gather(&mut self, fields: &Fields<'_>, notices: &mut Notices) -> Result<(), Error> {
-        if self.geometry.is_none() {
-            self.geometry = fields.object.get("spatial:element_geometry").cloned();
-        }
-        let frequency_hz = fields.number("core:frequency")?.and_then(positive);
-        self.frequency_hz = self.frequency_hz.or(frequency_hz);
-        if frequency_hz.is_some() && frequency_hz != self.frequency_hz {
-            notices.once(
-                "the frequency changes between captures; the first is used, unless --freq is given",
-            );
-        }
-        Ok(())
     }
 }
 

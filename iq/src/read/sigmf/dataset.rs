@@ -74,7 +74,6 @@ pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Inp
         }
         None => Positions::Unknown,
     };
-    description.frequency_hz = facts.frequency_hz;
     description.files.extend(store.on_disk(meta_path));
     description.files.extend(store.on_disk(&data_path));
     let member = Member { channel_index, start: facts.start, global: main_text, annotations };
