@@ -32,6 +32,8 @@ pub(crate) struct Sender {
     pub signal: Option<u64>,
     /// Whether it is only what the other signals leave of the band.
     pub is_rest: bool,
+    /// Whether it is a constant at 0 Hz, which may be the receiver's leak.
+    pub is_constant: bool,
     /// Whether it is where the user has pointed, rather than only covering that.
     pub is_wanted: bool,
     /// The sample since which its band has been busy.

@@ -68,9 +68,17 @@ impl Covariance {
 
     /// Takes out sum·sumᴴ/count: the part that is the same in every term.
     pub fn remove_mean(&mut self, sums: &[Complex64], count: f64) {
-        for (column, conjugated) in self.matrix.as_mut_slice().chunks_mut(sums.len()).zip(sums) {
-            let factor = conjugated.conj() / count;
-            column.iter_mut().zip(sums).for_each(|(entry, sum)| *entry -= sum * factor);
+        self.add_waves(sums, -count.recip());
+    }
+
+    /// Adds `weight`·c·cᴴ for each of the `columns` c.
+    pub fn add_waves(&mut self, columns: &[Complex64], weight: f64) {
+        for wave in columns.chunks(self.chains()) {
+            for (column, conjugated) in self.matrix.as_mut_slice().chunks_mut(wave.len()).zip(wave)
+            {
+                let factor = conjugated.conj() * weight;
+                column.iter_mut().zip(wave).for_each(|(entry, value)| *entry += value * factor);
+            }
         }
     }
 

@@ -12,6 +12,8 @@ const FURTHER_NATS: f64 = 12.0;
 const LEAST_NOISE_SHARE: f64 = 1e-6;
 /// A vector with more of its power than this on one chain is that chain's own trouble.
 const MOST_ON_ONE_CHAIN: f64 = 0.9;
+/// Where no source has this share of the power, each chain's own power is as good as its noise.
+const FAINT_SHARE: f64 = 0.1;
 /// After the first number of iterations an eigenvalue has shown itself, and after the second its
 /// vector is as good as it gets.
 const ITERATIONS: [usize; 2] = [8, 60];
@@ -97,7 +99,14 @@ impl Subspace {
             if is_ample { 1.0 } else { 2.0 },
             0.0,
         );
-        if is_ample && self.eigenvalues.len() > 1 {
+        let is_faint = self
+            .eigenvalues
+            .first()
+            .is_some_and(|it| it - noise < FAINT_SHARE * self.scales.len() as f64);
+        if is_ample && self.eigenvalues.len() > 1 && is_faint {
+            load(self);
+            noise = self.decompose(worth, (question.least_nats, question.most_columns), 1.0, 0.0);
+        } else if is_ample && self.eigenvalues.len() > 1 {
             load(self);
             self.scale_by_what_others_cannot_predict(worth);
             let edge = (1.0 + (self.scales.len() as f64 / worth).sqrt()).powi(2);

@@ -129,6 +129,8 @@ fn gain_against(channel: &[Complex32], reference: &[Complex32]) -> f32 {
         spectrum.chunks(PART_BINS).map(kernels::energy).collect::<Vec<_>>()
     });
     let peak = best_by(0..other.len(), |part| other[part].into()).unwrap_or(0);
-    let in_signal = own[peak] / other[peak];
-    in_signal.max(quantile(&mut own, 0.4) / quantile(&mut other, 0.4))
+    let (in_signal, in_all) =
+        (own[peak] / other[peak], own.iter().sum::<f32>() / other.iter().sum::<f32>());
+    let in_noise = quantile(&mut own, 0.4) / quantile(&mut other, 0.4);
+    if (0.4..2.5).contains(&(in_signal / in_noise)) { in_all } else { in_signal.max(in_noise) }
 }

@@ -9,6 +9,12 @@ use crate::source::Inputs;
 
 /// The first verdict on the pilot comes before the fit is judged, and later ones rest on more.
 const PILOTS_PER_VERDICT: [u32; 2] = [8, 24];
+/// Paths that cancel can leave a channel without the pilot too, and then leave several so, or the
+/// others uneven by this factor. Where paths are expected, such a channel has to be 20 dB down beyond
+/// doubt, which may take so many pilots.
+const UNEVEN: f32 = 3.0;
+const NULL_SHARE: f32 = 0.01;
+const NULL_PILOTS: u32 = 960;
 /// A channel that is only weak is kept, where leaving it out would leave fewer than this.
 const LEAST_CHANNELS: usize = 3;
 
@@ -30,6 +36,7 @@ pub(super) struct Liveness {
     /// Whether the elements' gains may differ by much, so that a weak channel is no fault.
     allows_weak: bool,
     has_pilot: bool,
+    expects_paths: bool,
     pilot_power: Vec<f32>,
     noise_power: f32,
     pilots: u32,
@@ -40,12 +47,18 @@ pub(super) struct Liveness {
 }
 
 impl Liveness {
-    pub fn new(channels: usize, inputs: Inputs, allows_weak: bool, has_pilot: bool) -> Self {
+    pub fn new(
+        channels: usize,
+        inputs: Inputs,
+        allows_weak: bool,
+        [has_pilot, expects_paths]: [bool; 2],
+    ) -> Self {
         Self {
             inputs,
             channels: vec![Channel::default(); channels],
             allows_weak,
             has_pilot,
+            expects_paths,
             pilot_power: vec![0.0; channels],
             noise_power: 0.0,
             pilots: 0,
@@ -77,14 +90,16 @@ impl Liveness {
         }
         self.noise_power += energy.recip() as f32;
         self.pilots += 1;
-        if self.pilots == PILOTS_PER_VERDICT[usize::from(self.has_judged_pilots)] {
-            self.compare_pilots();
+        let is_due =
+            self.pilots.is_multiple_of(PILOTS_PER_VERDICT[usize::from(self.has_judged_pilots)]);
+        if is_due && (self.compare_pilots() || self.pilots >= NULL_PILOTS) {
             self.pilot_power.fill(0.0);
             (self.pilots, self.noise_power, self.has_judged_pilots) = (0, 0.0, true);
         }
     }
 
-    fn compare_pilots(&mut self) {
+    /// Gives whether it has come to a verdict.
+    fn compare_pilots(&mut self) -> bool {
         let by_chance = 2.0 * self.noise_power / (self.pilots as f32).sqrt();
         self.scratch.clone_from(&self.pilot_power);
         let middle = quantile(&mut self.scratch, 0.5);
@@ -98,7 +113,18 @@ impl Liveness {
         // Without a pilot, a faint thing that only some channels share is not the signal of the rest.
         let lacking = self.pilot_power.iter().filter(|power| **power < threshold).count();
         if !self.has_pilot && self.channels.len() > 8 && 3 * lacking > self.channels.len() {
-            return;
+            return true;
+        }
+        let others = self.pilot_power.iter().copied().filter(|power| *power >= threshold);
+        let is_uneven = others.clone().fold(0.0, f32::max)
+            > UNEVEN * others.fold(f32::MAX, f32::min) + 2.0 * by_chance;
+        let may_be_a_null =
+            |power: &f32| (NULL_SHARE * reference - 0.5 * by_chance..threshold).contains(power);
+        if self.expects_paths
+            && (is_uneven || lacking > 1)
+            && self.pilot_power.iter().any(may_be_a_null)
+        {
+            return false;
         }
         for (channel, &power) in self.channels.iter_mut().zip(&self.pilot_power) {
             if power > 2.0 * threshold {
@@ -108,6 +134,7 @@ impl Liveness {
             }
         }
         self.has_news = true;
+        true
     }
 
     /// Adds the changes since the last call.

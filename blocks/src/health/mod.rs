@@ -61,14 +61,19 @@ pub(crate) struct Health {
 impl Health {
     pub fn new(
         array: &Array,
-        pilot: &Pilot,
+        (pilot, sources): (&Pilot, usize),
         (channels, inputs): (usize, &Inputs),
         gains: Gains,
     ) -> Self {
         let has_pilot = pilot.waveform != Waveform::Any;
         Self {
             levels: Levels::new(channels, gains == Gains::Unknown),
-            liveness: Liveness::new(channels, inputs.clone(), gains == Gains::Uneven, has_pilot),
+            liveness: Liveness::new(
+                channels,
+                inputs.clone(),
+                gains == Gains::Uneven,
+                [has_pilot, sources > 1],
+            ),
             devices: inputs.separate_devices.then(|| {
                 let steps = PhaseStepWatch::new(array.layout().positions());
                 (SlipWatch::new(channels, inputs.clone(), pilot), steps)

@@ -67,7 +67,12 @@ impl Stage {
         let in_force = InForce::new(matches!(setup.timing, Some(ShifterTiming::Settling { .. })));
         let marks = Marks::new(in_force, setup.calibrates);
         Self {
-            health: Health::new(array, pilot, (setup.channels, &setup.inputs), setup.gains),
+            health: Health::new(
+                array,
+                (pilot, setup.wants.sources),
+                (setup.channels, &setup.inputs),
+                setup.gains,
+            ),
             finder: finder_for(pilot, listening, setup.wants),
             monitor: setup.monitor,
             rate_hz: setup.rate_hz,

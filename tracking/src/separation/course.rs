@@ -17,7 +17,7 @@ const FIRST_STEP_BEAMWIDTHS: f64 = 0.1;
 const DRIFT_GAIN: f64 = 0.2;
 const SCATTER_GAIN: f64 = 0.05;
 /// A mean innovation of this many variances is a manoeuvre.
-const MANOEUVRE_VARIANCES: f64 = 12.0;
+const MANOEUVRE_VARIANCES: f64 = 16.0;
 /// A speed counts if it is this many of its deviations.
 const CLEAR_DEVIATIONS: f64 = 3.0;
 
@@ -54,10 +54,10 @@ pub struct Course {
     speed: Point,
     /// In each angle: of the point, of both, and of the speed.
     covariance: [f64; 3],
-    /// The running mean of the innovations, and of their squares.
+    /// The running mean of the innovations, and their variance about that.
     drift: Point,
     scatter: f64,
-    has_speed: bool,
+    updates: u32,
 }
 
 impl Course {
@@ -70,7 +70,7 @@ impl Course {
             covariance: [location.variance(), 0.0, 0.0],
             drift: [0.0; 2],
             scatter: 0.0,
-            has_speed: false,
+            updates: 0,
         }
     }
 
@@ -86,12 +86,17 @@ impl Course {
         Location { point: along(self.point, followed, self.speed), snr: 1.5 / (PI * PI * variance) }
     }
 
+    /// Whether it has had too few locations to show that its source keeps a speed.
+    pub fn is_new(&self) -> bool {
+        self.updates < 2
+    }
+
     /// In a slot.
     pub fn speed_beamwidths(&self, array: &Array) -> f64 {
         array.sharpness(self.point).of(self.speed).sqrt()
     }
 
-    /// The mean square of its innovations, in each angle.
+    /// The variance of its innovations, in each angle.
     pub fn scatter(&self) -> f64 {
         self.scatter
     }
@@ -116,16 +121,19 @@ impl Course {
     /// Takes the source's `location` at a later time.
     pub fn update(&mut self, array: &Array, location: &Location, at: f64) {
         let (elapsed, angles) = ((at - self.at).max(0.5), array.angles() as f64);
-        if !std::mem::replace(&mut self.has_speed, true) {
+        self.updates = self.updates.saturating_add(1);
+        if self.updates == 1 {
             self.covariance[2] = (FIRST_STEP_BEAMWIDTHS / elapsed).powi(2);
         }
         let [mut point, mut both, mut speed] = self.predicted(array, elapsed);
         let expected = along(self.point, elapsed, self.speed);
         let innovation = minus(array.near(location.point, expected), expected);
         let square = |step: Point| array.sharpness(expected).of(step) / angles;
-        let noise = location.variance().max(0.5 * self.scatter);
+        let noise = location.variance().max(self.scatter);
         self.drift = along(self.drift, DRIFT_GAIN, minus(innovation, self.drift));
-        self.scatter += SCATTER_GAIN * ((square(innovation) - point).max(0.0) - self.scatter);
+        self.scatter += SCATTER_GAIN
+            * ((square(minus(innovation, self.drift)) / (1.0 - DRIFT_GAIN) - point).max(0.0)
+                - self.scatter);
         let by_chance = (point + noise) * DRIFT_GAIN / (2.0 - DRIFT_GAIN);
         if square(self.drift) > MANOEUVRE_VARIANCES * by_chance {
             let missed = square(self.drift);

@@ -154,7 +154,7 @@ impl WaveFinder {
         while most > 1 && problem.freedom(most) < 0.5 {
             most -= 1;
         }
-        let expected: Vec<_> = expected.iter().map(|it| it.point).collect();
+        let (given, expected) = (expected, expected.iter().map(|it| it.point).collect::<Vec<_>>());
         let mut fit = problem.grow(&expected, most, &mut self.scanner);
         let is_poor = |fit: &Fit| fit.misfit > 0.1 * problem.energy && !problem.is_noise(fit);
         if !expected.is_empty() && fit.as_ref().is_none_or(is_poor) {
@@ -168,6 +168,9 @@ impl WaveFinder {
             fit = fit.and_then(|fit| problem.refine(fit.points));
         }
         let mut waves = fit.map_or_else(Vec::new, |fit| problem.waves(&fit, &self.array));
+        if waves.len() > rank && !are_parted(&array, &waves) {
+            return self.find(mixture, given, waves.len() - 1);
+        }
         waves.sort_by(|a, b| b.power.total_cmp(&a.power));
         waves
     }
@@ -230,12 +233,13 @@ impl<'a> Problem<'a> {
     }
 
     /// −ln of the likelihood of `fit`, judged in the dimensions that `larger` leaves. What is more
-    /// than noise there is put down to errors of the array, of whatever size fits best.
+    /// than noise in a column is put down to errors of the array, of whatever size fits it best.
     fn cost(&self, fit: &Fit, larger: &Fit) -> f64 {
-        let freedom = self.freedom(larger.points.len()).max(0.5);
+        let freedom = (self.freedom(larger.points.len()) / self.weights.len() as f64).max(0.5);
         // Noise alone leaves up to this much. Beyond it, the cost grows as a logarithm.
         let plain = freedom + 2.0 * freedom.sqrt() + self.new_wave_nats();
-        fit.misfit.min(plain) + freedom * (fit.misfit / plain).max(1.0).ln()
+        let misfits = fit.residual.column_iter().map(|column| column.norm_squared());
+        misfits.map(|misfit| misfit.min(plain) + freedom * (misfit / plain).max(1.0).ln()).sum()
     }
 
     fn new_wave_nats(&self) -> f64 {
@@ -493,6 +497,19 @@ impl<'a> Problem<'a> {
         };
         (0..angles).map(variance).sum::<f64>().sqrt()
     }
+}
+
+/// Whether every two waves are further apart than they are uncertain. One wave and a little of the
+/// array's errors fit as two that all but cancel, and neither of those is well located.
+fn are_parted(array: &Array, waves: &[Wave]) -> bool {
+    const DEVIATIONS: f64 = 4.0;
+    let mut pairs = waves
+        .iter()
+        .enumerate()
+        .flat_map(|(index, a)| waves[..index].iter().map(move |b| (a.location, b.location)));
+    pairs.all(|(a, b)| {
+        a.distance(array, &b) > DEVIATIONS * (a.variance() + b.variance()).sqrt().min(0.2)
+    })
 }
 
 fn new_wave_nats(array: &Array) -> f64 {

@@ -11,6 +11,8 @@ use crate::{Array, Observation, Steering};
 const GOOD_SHARE: f64 = 0.9;
 /// The evidence, in nats, that another lobe needs over the one where a source was expected.
 const OTHER_LOBE_NATS: f64 = 5.0;
+/// A peak further outside the view than this is the twin of one within it.
+const OUTSIDE_BEAMWIDTHS: f64 = 0.3;
 
 #[derive(Default)]
 pub(super) struct Locator {
@@ -29,13 +31,17 @@ impl Locator {
         let Self { heard, scan } = self;
         heard.load(array, &Observation::new(values, variance, &Steering::Toward(0.0)));
         let by_share = |a: &Lobe, b: &Lobe| a.share.total_cmp(&b.share);
-        let near = expected.iter().map(|it| climb(array, heard, it)).max_by(by_share);
+        // Of twins, the one in view.
+        let in_view = |lobe: Lobe| {
+            let outside = super::apart(array, array.view().nearest(lobe.point), lobe.point);
+            Lobe {
+                share: lobe.share
+                    * if outside > OUTSIDE_BEAMWIDTHS { 0.5 } else { 1.0 - 0.01 * outside },
+                ..lobe
+            }
+        };
+        let near = expected.iter().map(|it| in_view(climb(array, heard, it))).max_by(by_share);
         let lobe = near.filter(|near| near.share > GOOD_SHARE).or_else(|| {
-            // Of twins, the one in view.
-            let in_view = |lobe: Lobe| {
-                let outside = super::apart(array, array.view().nearest(lobe.point), lobe.point);
-                Lobe { share: lobe.share * (1.0 - 0.01 * outside.min(1.0)), ..lobe }
-            };
             let best = array
                 .lobes(heard, None, scan)
                 .into_iter()

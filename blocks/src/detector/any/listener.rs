@@ -185,6 +185,7 @@ impl Listener {
         if has_constant {
             work.spectra.add_constant(1.0);
         }
+        let mut line = None;
         for is_sum in [false, true] {
             let Self { survey, catalogue, tuner, usable, leak, integrators, .. } = self;
             let (block, integrator) = (
@@ -192,6 +193,7 @@ impl Listener {
                 &mut integrators[index],
             );
             let first = if is_sum {
+                line = integrator.line_under(survey.noise());
                 integrator.read_sum(work.reader, (block, entry)).then_some(integrator.first_sample)
             } else {
                 let wanted = if tuner.has_bandwidth || !tuner.is_wanted(entry) {
@@ -211,6 +213,9 @@ impl Listener {
         if has_constant {
             work.spectra.add_constant(-1.0);
         }
+        line.filter(|it| self.usable.contains(&it.band.start))
+            .into_iter()
+            .for_each(|line| self.catalogue.take_line(&line));
         let (integrator, now) = (&mut self.integrators[index], self.catalogue.now);
         match tuning.and_then(|it| self.tuner.tunings[it].as_mut()) {
             _ if is_heard => {}
@@ -287,10 +292,13 @@ impl Listener {
             rest.quickest = integrator.usual_blocks.ceil() as u32;
         }
         let Some(entry) = self.catalogue.get(id).cloned() else { return };
-        let sender = match entry.is_rest.then(|| self.catalogue.credit_rest()).flatten() {
+        let mut sender = match entry.is_rest.then(|| self.catalogue.credit_rest()).flatten() {
             Some(named) => Sender { is_rest: true, ..named },
             None => self.tuner.sender(&entry, &self.catalogue),
         };
+        sender.is_constant = entry.is_rest
+            && self.leak.is_empty()
+            && spectra.constant_power() > 0.5 * entry.patch.power;
         let others_power: f64 = self.catalogue.recent_but(id).map(|other| other.patch.power).sum();
         let is_alone = others_power < 0.01 * entry.patch.power
             && !entry.is_rest
@@ -301,6 +309,9 @@ impl Listener {
             whole_block.offer(reader, level, sender);
         }
 
+        // The last block shows too little of what lies under another signal to tell its frequency.
+        let is_under =
+            integrator.block_rank > 0 && samples.end - samples.start > spectra.len() as i64;
         let columns = subspace.columns.iter().map(|value| value * share.sqrt());
         let measurement =
             out.push((samples, sender), columns, subspace.variances.iter().map(|it| it * share));
@@ -309,7 +320,7 @@ impl Listener {
         measurement.spread_beamwidths =
             (3.0 * reader.unresolved_share).sqrt() / std::f64::consts::PI;
         out.add_interference(reader.interference.iter().copied());
-        if integrator.is_mixed || subspace.rank() > 1 {
+        if !is_under && (integrator.is_mixed || subspace.rank() > 1) {
             out.add_moments(|add| reader.frequency_moments(spectra, entry.patch.centre, add));
         }
         if let Some(others) = &mut self.others {

@@ -1,6 +1,7 @@
 //! No pilot: whatever signals the chains share. `docs/signals.md` has the method.
 
 mod integrator;
+mod leftover;
 mod listener;
 mod one_chain;
 mod reader;

@@ -9,8 +9,10 @@ use crate::dsp::{Covariance, Question, Subspace, kernels, narrow, widen};
 const INTERFERENCE_NATS: f64 = 10.0;
 /// The bins on each side that show what a wider signal puts under a narrower one, or else the noise.
 const FLANK_BINS: usize = 32;
-/// The noise beside a signal is that under it to within a tenth, and so is worth this many terms.
-const MOST_REFERENCE_TERMS: f64 = 100.0;
+/// A spur with less than this of a signal's power stays in its band, where a sum may part the two.
+const SPUR_SHARE: f64 = 0.02;
+/// The noise beside a signal is that under it to within a twentieth, and so is worth this many terms.
+const MOST_REFERENCE_TERMS: f64 = 400.0;
 /// A column with less than the first share of the strongest one's power is that one's image, if the
 /// second share of it is that one's mirrored conjugate.
 const IMAGE_SHARES: [f64; 2] = [0.01, 0.3];
@@ -130,6 +132,7 @@ impl Reader {
                 cut_out(&mut self.runs, &widened(&patch.reach, 2));
             } else if !entry.is_rest
                 && patch.is_a_spur_on(&band)
+                && patch.power > SPUR_SHARE * own.power
                 && !patch.signature.is_like(&own.signature)
             {
                 cut_out(&mut self.runs, &patch.band);

@@ -141,6 +141,7 @@ impl Catalogue {
             place: Place { frequency, width: patch.band.len() as f64 / len },
             signal: Some(entry.id),
             is_rest: entry.is_rest,
+            is_constant: false,
             is_wanted: true,
             since: if entry.is_rest { 0 } else { entry.since_sample },
             power: patch.power / len,
@@ -212,9 +213,31 @@ impl Catalogue {
                         && it.quickest <= blocks
                         && lies_in(&it.patch.band, &patch.reach)
                         && it.patch.signature.is_like(&patch.signature)
+                        && (it.patch.signature.is_sharp()
+                            || !it.is_tuned
+                            || !it.patch.is_a_spur_on(&patch.band))
                 };
                 self.entries.retain(|entry| !is_piece(entry));
             }
+        }
+    }
+
+    /// Takes a narrow `line` that only shows once a stronger signal has been taken away.
+    pub fn take_line(&mut self, line: &Patch) {
+        let is_it = |it: &&Entry| {
+            !it.is_rest
+                && it.patch.band.len() < 4 * line.band.len()
+                && lies_in(&line.band, &it.patch.band)
+        };
+        let id = self
+            .entries
+            .iter()
+            .find(is_it)
+            .map(|it| it.id)
+            .or_else(|| self.add(line, SHAPING_BLOCKS));
+        let now = self.now;
+        if let Some(entry) = id.and_then(|id| self.get_mut(id)) {
+            (entry.seen_at, entry.traced_at) = (now, now);
         }
     }
 

@@ -12,7 +12,7 @@ const MEMORY_BLOCKS: f64 = 256.0;
 const LINE_REACH: f64 = 0.04;
 const LINE_RATIO: f64 = 30.0;
 /// The chance that another signal there is taken for one.
-const FALSE_ALARM: f64 = 0.015;
+const FALSE_ALARM: f64 = 0.005;
 
 /// The mean of the blocks' constants. A carrier that is not quite at 0 Hz turns from block to
 /// block, and what the mean leaves has that carrier's wave alone.

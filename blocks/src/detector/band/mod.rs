@@ -18,6 +18,7 @@ pub(super) use catalogue::{Catalogue, Entry};
 pub(super) use leak::{Leak, is_a_line_of};
 pub(super) use others::Others;
 pub(super) use patch::{Patch, Signature};
+pub(super) use segments::by_chance;
 pub(super) use spectra::{AtZero, Spectra, filled_bins};
 pub(super) use survey::Survey;
 pub(super) use tuner::{SETTLING_BLOCKS, Tuner};

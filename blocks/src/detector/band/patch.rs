@@ -36,6 +36,11 @@ impl Signature {
         Self::new(cross, 2.0 * pairs as f32 * noise / power)
     }
 
+    /// Whether it is known well enough to tell most directions from its own.
+    pub fn is_sharp(&self) -> bool {
+        self.doubt < 5.0 * Self::TOLERANCE
+    }
+
     /// Whether nothing tells their directions apart.
     pub fn is_like(&self, other: &Self) -> bool {
         let cosine: f32 = self.cross.iter().zip(other.cross).map(|(a, b)| (a * b.conj()).re).sum();

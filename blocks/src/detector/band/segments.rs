@@ -22,14 +22,16 @@ const CUT_NATS: f32 = 8.0;
 const SHARED_NATS: f32 = 20.0;
 /// However long the sum, a passband's ripple is no signal, and a shallow dip no valley.
 const LEAST_PROMINENCE: f32 = 1.3;
-const LEAST_DEPTH: f32 = 6.0;
-/// Pieces from one direction are joined across this many bins, or half the wider one's width.
-const GAP_BINS: usize = 6;
+const LEAST_DEPTH: f32 = 2.5;
+/// Pieces from one direction are joined across half the wider one's width, within these bins.
+const GAP_BINS: [usize; 2] = [6, 32];
+/// A piece with less than this share of a group's power in each bin is only its skirt.
+const SKIRT_SHARE: f32 = 0.1;
 /// A leak that wanders stays within this many bins of 0 Hz.
 const LEAK_BINS: usize = 3;
 
 /// What a sum of so many independent powers, each with the mean 1, reaches once in e^nats.
-fn by_chance(terms: f32, nats: f32) -> f32 {
+pub(in crate::detector) fn by_chance(terms: f32, nats: f32) -> f32 {
     terms + (2.0 * terms * nats).sqrt() + nats
 }
 
@@ -39,6 +41,9 @@ struct Piece {
     cross: [Complex32; PAIRS],
     variance: f32,
     power: f32,
+    /// Where it ends but for its skirts, and the most that the chains share in one bin of it.
+    core_end: usize,
+    density: f32,
     /// The group that it has joined.
     group: usize,
 }
@@ -157,8 +162,10 @@ impl Segments {
             .zip(power.windows(3))
             .for_each(|(out, it)| *out = (it[0] + it[1] + it[2]) / 3.0);
         let doubt = 1.0 + 1.5 / (cell_terms * stretch as f32).sqrt();
+        // A longer sum is searched less often, and so has as few false alarms in the same time.
+        let nats = BUSY_NATS - 0.75 * (sums.blocks as f32).ln();
         let prominence =
-            |terms: f32| (doubt * by_chance(terms, BUSY_NATS) / terms).max(LEAST_PROMINENCE);
+            |terms: f32| (doubt * by_chance(terms, nats) / terms).max(LEAST_PROMINENCE);
         let (narrow, wide) = (prominence(1.9 * terms), prominence(1.8 * cell_terms));
         self.is_busy.fill(false);
         let (floors, is_busy) = (&self.floors[bins.clone()], &mut self.is_busy[bins.clone()]);
@@ -272,23 +279,40 @@ impl Segments {
         }
         let total = |values: &[f32]| moments(&values[bins.clone()])[0] as f32;
         let (variance, power) = (total(&sums.variance), total(&sums.power));
-        let mut piece = Piece { bins, cross, variance, power, group: self.groups.len() };
+        let (core_end, group) = (bins.end, self.groups.len());
+        let mut piece = Piece { bins, cross, variance, power, core_end, density: 0.0, group };
+        piece.density =
+            if pairs == 0 { power } else { piece.shared_power(pairs) } / piece.bins.len() as f32;
         let signature = piece.signature(pairs);
         let is_own = |group: &&mut Piece| {
             let (gap, wider) =
                 (piece.bins.start - group.bins.end, piece.bins.len().max(group.bins.len()));
-            let reach = if group.bins.end > run_start { 2 * wider } else { wider / 2 };
+            let is_near = match piece.density < SKIRT_SHARE * group.density {
+                true => {
+                    gap <= GAP_BINS[0].max(if group.bins.end > run_start {
+                        2 * wider
+                    } else {
+                        wider / 2
+                    })
+                }
+                false => {
+                    piece.bins.start - group.core_end <= (wider / 2).clamp(GAP_BINS[0], GAP_BINS[1])
+                }
+            };
             // The mixture of two transmitters on one channel changes from bin to bin.
             let is_mixed = gap <= 2
                 && 8 * piece.bins.len().min(group.bins.len()) > wider
                 && [&piece, group].iter().any(|it| it.is_a_mixture(pairs, sums.blocks));
-            is_mixed || gap <= reach.max(GAP_BINS) && group.signature(pairs).is_like(&signature)
+            is_mixed || is_near && group.signature(pairs).is_like(&signature)
         };
         match self.groups.iter_mut().rev().take(8).find(is_own) {
             Some(group) => {
                 group.bins = hull(&group.bins, &piece.bins);
                 group.cross.iter_mut().zip(piece.cross).for_each(|(sum, more)| *sum += more);
                 (group.variance, group.power) = (group.variance + variance, group.power + power);
+                if piece.density >= SKIRT_SHARE * group.density {
+                    (group.core_end, group.density) = (core_end, group.density.max(piece.density));
+                }
                 piece.group = group.group;
             }
             None if may_stand_alone => self.groups.push(piece.clone()),

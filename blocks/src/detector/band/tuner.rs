@@ -89,12 +89,13 @@ impl Tuner {
             let band = &entry.patch.band;
             let covers = 2 * common(band, &self.wanted).len() >= self.wanted.len().min(band.len());
             // Two transmitters on one channel make peaks that come and go.
+            let is_lasting = entry.shaped_by >= SHAPING_BLOCKS || entry.sightings > 2;
             let is_host = |host: &Entry| {
                 host.is_tuned
+                    && host.is_present(now)
                     && self.tunings.len() > 1
                     && self.is_wanted(host)
-                    && (entry.shaped_by < SHAPING_BLOCKS
-                        || !entry.patch.is_a_spur_on(&host.patch.band))
+                    && !(is_lasting && entry.patch.is_a_spur_on(&host.patch.band))
                     && host.patch.power > entry.patch.power
                     && common(&host.patch.band, band).len() > band.len() / 2
             };

@@ -134,6 +134,8 @@ impl ToneMeter {
             .leak
             .as_ref()
             .filter(|it| it.has_carrier_beside_it(f64::from(tone.noise) / len as f64));
+        let is_constant =
+            self.leak.is_some() && leak.is_none() && tone.frequency.abs() * (len as f64) < 0.5;
         let leak = leak.map_or(&[][..], |leak| &leak.mean);
         let heard =
             self.correlator.correlate(history, start, &tone, (&self.search.whitening, leak));
@@ -161,6 +163,7 @@ impl ToneMeter {
             entry.map_or(Sender::at(0.0, 0.0), |it| self.tuner.sender(it, &self.catalogue));
         let sender = Sender {
             place: Place { frequency: tone.frequency, width: 2.0 / len as f64 },
+            is_constant,
             ..sender
         };
         let values = self.correlator.values.iter().copied();

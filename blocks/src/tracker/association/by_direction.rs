@@ -2,15 +2,16 @@
 //!
 //! Every source that is heard has a track, and the best of those have the numbers.
 
-use beamtrack_tracking::separation::{Course, Location};
+use beamtrack_tracking::separation::{Location, likeness};
 use beamtrack_tracking::{Array, Miss};
 
 use super::Association;
 use super::assignment::Assignment;
+use super::crossing::coast_through_crossings;
 use super::numbering::Numbering;
 use super::track::{OBVIOUS_SNR, Track};
 use crate::Pilot;
-use crate::measurement::{Place, Sender};
+use crate::measurement::{Measurements, Place, Sender};
 use crate::tracker::contact::{Contact, Scan, Share};
 use crate::tracker::follower::Follower;
 
@@ -18,18 +19,19 @@ use crate::tracker::follower::Follower;
 const SPARE_TRACKS: usize = 24;
 /// A source that has fallen silent is still reported for so many slots.
 const COAST_SLOTS: u32 = 3;
-/// Waves closer than this come as one: those of independent transmitters, and paths of one signal.
-const UNPARTED_BEAMWIDTHS: [f64; 2] = [0.15, 0.35];
-/// Within this more, noise pushes them apart. A crossing may take this many slots.
-const BIASED_BEAMWIDTHS: f64 = 0.1;
-const CROSSING_SLOTS: u32 = 1000;
+/// A sum of blocks that shows a wave this near to a track shows that track.
+const BESIDE_BEAMWIDTHS: f64 = 0.35;
+/// A wave with this share of its power in those of a wider band is no source of its own.
+const MIXTURE_SHARE: f64 = 0.9;
 /// Two bands this close are from one direction, beside three deviations: bands that lie apart,
 /// and bands that touch.
-const SAME_BEAMWIDTHS: [f64; 2] = [0.03, 0.12];
+const SAME_BEAMWIDTHS: [f64; 2] = [0.015, 0.12];
 /// That is asked for a track's first so many readings. Two bands from one direction are two
 /// sources after so many slots together, and as many in which only one sends.
 const YOUNG_READINGS: u32 = 24;
 const COMPANY_SLOTS: u32 = 24;
+/// They are two after so many readings in a row from two directions.
+const PARTING_READINGS: u32 = 3;
 
 pub(super) struct ByDirection {
     /// The oldest first.
@@ -73,25 +75,12 @@ impl ByDirection {
         }
     }
 
-    /// Where two tracks are too close to be parted, both go on at their own speeds.
-    fn coast_through_crossings(&mut self, scan: &Scan) {
-        let unparted = UNPARTED_BEAMWIDTHS[usize::from(self.numbering.has_one_sender)];
-        for track in &mut self.tracks {
-            track.crossing_slots =
-                track.crossing_beamwidths.take().map_or(0, |_| track.crossing_slots + 1);
-        }
-        for second in 1..self.tracks.len() {
-            let (earlier, [later, ..]) = self.tracks.split_at_mut(second) else { continue };
-            earlier.iter_mut().find_map(|first| coast_together([first, later], unparted, scan));
-        }
-    }
-
     /// What no track has taken starts one, unless it may be noise in a band that has one.
     fn initiate(&mut self, scan: &Scan) {
         for (index, contact) in scan.contacts.iter().enumerate().filter(|it| !self.is_taken[it.0]) {
             let is_known_band =
                 self.tracks.iter().any(|it| it.sender.place.overlaps(&contact.sender.place));
-            if contact.location.is_none() && is_known_band {
+            if contact.location.is_none() && is_known_band || is_a_mixture(contact, scan) {
                 continue;
             }
             if self.tracks.len() == self.numbering.count + SPARE_TRACKS {
@@ -140,13 +129,19 @@ impl ByDirection {
     fn join_parts(&mut self, scan: &Scan) {
         for index in 1..self.tracks.len() {
             let (elders, [part, ..]) = self.tracks.split_at_mut(index) else { continue };
-            let is_open = part.part_of.is_some() || part.readings < YOUNG_READINGS;
-            if is_open && part.reading(scan).is_some() {
-                let whole = elders
-                    .iter()
-                    .find(|elder| elder.part_of.is_none() && is_one_direction([elder, part], scan));
-                part.part_of =
+            let is_young = part.part_of.is_some() || part.readings < YOUNG_READINGS;
+            if part.reading(scan).is_some() {
+                let is_its_whole = |elder: &&Track| {
+                    elder.part_of.is_none()
+                        && (is_young || keep_pace([elder, part], scan))
+                        && is_one_direction([elder, part], scan)
+                };
+                let whole = elders.iter().find(is_its_whole);
+                let whole =
                     whole.filter(|_| part.company != [COMPANY_SLOTS; 2]).map(|whole| whole.id);
+                // One stray reading does not part them.
+                part.strays = if whole.is_none() { part.strays.saturating_add(1) } else { 0 };
+                part.part_of = whole.or(part.part_of.filter(|_| part.strays < PARTING_READINGS));
             }
             let Some(whole) = elders.iter_mut().find(|elder| Some(elder.id) == part.part_of) else {
                 continue;
@@ -174,9 +169,7 @@ impl ByDirection {
             if is_better {
                 std::mem::swap(&mut whole.sender, &mut part.sender);
                 std::mem::swap(&mut whole.contact, &mut part.contact);
-                if readings[0].is_none() {
-                    whole.locate(scan);
-                }
+                std::mem::swap(&mut whole.course, &mut part.course);
             }
         }
     }
@@ -187,8 +180,9 @@ impl ByDirection {
         };
         let own = |index: usize| {
             let contact = &scan.contacts[index];
-            let spread_beamwidths =
-                contact.spread_beamwidths.max(track.crossing_beamwidths.unwrap_or(0.0));
+            let spread_beamwidths = contact
+                .spread_beamwidths
+                .max(track.crossing.map_or(0.0, |it| it.spread_beamwidths));
             let place = Place { frequency: track.sender.place.frequency, ..contact.sender.place };
             let sender = Sender { place, ..contact.sender };
             Contact { spread_beamwidths, sender, ..contact.clone() }
@@ -236,9 +230,9 @@ impl Association for ByDirection {
             return shares.extend(numbers.map(|number| Share::new(number, Err(Miss::Unusable))));
         }
         self.associate(scan);
-        self.coast_through_crossings(scan);
+        coast_through_crossings(&mut self.tracks, scan, self.numbering.has_one_sender);
         self.initiate(scan);
-        for track in self.tracks.iter_mut().filter(|track| track.crossing_beamwidths.is_none()) {
+        for track in self.tracks.iter_mut().filter(|track| track.crossing.is_none()) {
             track.locate(scan);
             track.describe(scan);
         }
@@ -263,7 +257,7 @@ impl Association for ByDirection {
 fn repeats(contact: &Contact, track: &Track, scan: &Scan) -> bool {
     let is_beside = |location: Location| {
         let expected = track.expected(scan, scan.time_of(contact));
-        expected.is_some_and(|it| it.distance(scan.array, &location) < UNPARTED_BEAMWIDTHS[1])
+        expected.is_some_and(|it| it.distance(scan.array, &location) < BESIDE_BEAMWIDTHS)
     };
     contact.slots > 1
         && track.readings > 0
@@ -272,44 +266,30 @@ fn repeats(contact: &Contact, track: &Track, scan: &Scan) -> bool {
         && contact.location.is_some_and(is_beside)
 }
 
-/// Carries `pair` on, if they are crossing. Waves closer than `unparted` come as one.
-fn coast_together(pair: [&mut Track; 2], unparted: f64, scan: &Scan) -> Option<()> {
-    let is_ready = |it: &Track| {
-        it.is_confirmed()
-            && it.part_of.is_none()
-            && it.unheard_slots <= COAST_SLOTS
-            && it.crossing_beamwidths.is_none()
-            && it.crossing_slots < CROSSING_SLOTS
-    };
-    let [first, second] = pair;
-    (is_ready(first) && is_ready(second) && first.sender.place.overlaps(&second.sender.place))
-        .then_some(())?;
-    let readings = [first.reading(scan), second.reading(scan)];
-    let (contact, location) = readings[0].or(readings[1])?;
-    let (heard, at) = (readings.map(|it| it.map_or(location, |it| it.1)), scan.time_of(contact));
-    let distance = first.expected(scan, at)?.distance(scan.array, &second.expected(scan, at)?);
-    let (noise, are_parted) =
-        ((heard[0].variance() + heard[1].variance()).sqrt(), readings.iter().all(Option::is_some));
-    let reach = unparted
-        + if are_parted { BIASED_BEAMWIDTHS } else { (4.0 * noise).min(2.0 * BIASED_BEAMWIDTHS) };
-    let courses = [first.course.as_mut()?, second.course.as_mut()?];
-    let is_crossing = distance < reach
-        && courses[0].relative_speed(scan.array, courses[1]) * f64::from(CROSSING_SLOTS) > reach
-        && heard[0].distance(scan.array, &heard[1]) < distance + unparted + 3.0 * noise;
-    is_crossing.then_some(())?;
-    let weight = if are_parted {
-        0.5
-    } else {
-        second.sender.power / (first.sender.power + second.sender.power)
-    };
-    Course::coast_together(scan.array, courses, (heard, weight), (at, 0.2));
-    let contact = readings[0].and(first.contact).or(second.contact);
-    for (track, own) in [first, second].into_iter().zip(readings) {
-        track.contact = own.and(track.contact).or(contact);
-        track.crossing_beamwidths =
-            Some(if are_parted { 0.0 } else { distance.max(0.3 * unparted) });
-    }
-    Some(())
+/// Whether `contact` is a piece of a wider band that has several senders, and is made of their waves.
+fn is_a_mixture(contact: &Contact, scan: &Scan) -> bool {
+    let Measurements { list, values, .. } = scan.measurements;
+    let own = &list[contact.measurement];
+    let wave = &values[own.first_column()];
+    list[scan.slot.measurements.clone()].iter().any(|wider| {
+        let shares =
+            values[wider.columns.clone()].chunks(wave.len()).map(|column| likeness(column, wave));
+        wider.rank() > 1
+            && wider.sender.place.width > own.sender.place.width
+            && wider.sender.place.overlaps(&own.sender.place)
+            && shares.sum::<f64>() > MIXTURE_SHARE
+    })
+}
+
+/// Whether both are heard in one band, and neither moves against the other.
+fn keep_pace([first, second]: [&Track; 2], scan: &Scan) -> bool {
+    first.sender.place.overlaps(&second.sender.place)
+        && first.crossing.is_none()
+        && first.reading(scan).is_some()
+        && first
+            .course
+            .zip(second.course)
+            .is_some_and(|(a, b)| a.relative_speed(scan.array, &b) == 0.0)
 }
 
 /// Whether nothing tells the younger's direction from the elder's.

@@ -4,6 +4,7 @@ mod assignment;
 mod by_direction;
 mod by_probe;
 mod by_slot;
+mod crossing;
 mod numbering;
 mod track;
 

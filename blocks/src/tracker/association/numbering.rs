@@ -53,7 +53,10 @@ impl Numbering {
                 return Some((1, is_others));
             };
             let (is_silent, is_heard) = (!held.is_live(scan), new.unheard_slots == 0);
-            if !held.is_confirmed() && is_heard && (is_silent || new.is_confirmed()) {
+            let is_established = held.is_confirmed()
+                || held.may_be_a_pulse()
+                    && self.preference.prefers(&held.sender, &new.sender, OUTSHINING);
+            if !is_established && is_heard && (is_silent || new.is_confirmed()) {
                 Some((if self.has_one_sender { 0 } else { 2 }, is_others))
             } else if !(is_heard && new.is_confirmed()) {
                 None
@@ -66,8 +69,7 @@ impl Numbering {
             } else {
                 let margin = margin(new.readings.min(held.readings))
                     .max(OUTSHINING * f64::from(self.count > 1));
-                self.preference
-                    .prefers(&new.sender, &held.sender, margin)
+                (new.run > 1 && self.preference.prefers(&new.sender, &held.sender, margin))
                     .then_some((4, held.sender.power))
             }
         };
@@ -88,8 +90,8 @@ impl Numbering {
                     || is_rival
                     || held.unheard_slots > PATIENCE_SLOTS[0].saturating_mul(held.readings)
             }
-            _ if has_started || self.has_one_sender => new.readings > 2 && held.unheard_slots > 2,
-            _ => new.readings > PATIENCE_SLOTS[1] && held.unheard_slots > PATIENCE_SLOTS[1],
+            _ if has_started || self.has_one_sender => new.run > 2 && held.unheard_slots > 2,
+            _ => new.run > PATIENCE_SLOTS[1] && held.unheard_slots > PATIENCE_SLOTS[1],
         }
     }
 }

@@ -4,7 +4,7 @@
 
 use beamtrack_tracking::separation::{Course, Location};
 
-use crate::measurement::Sender;
+use crate::measurement::{Measurement, Sender};
 use crate::tracker::contact::{Contact, Scan};
 
 /// The gate reaches this many deviations, and this many steps at the source's speed, which lets it
@@ -30,6 +30,15 @@ const PAUSE_SLOTS: u32 = 20;
 /// once, and any other.
 const MEMORY_SLOTS: [u32; 2] = [200, 5000];
 
+/// Of a track that is too close to another to be parted from it.
+#[derive(Clone, Copy)]
+pub(super) struct Crossing {
+    pub with: u64,
+    pub slots: u32,
+    /// How far the other is, if both have one wave in this slot.
+    pub spread_beamwidths: f64,
+}
+
 #[derive(Default)]
 pub(super) struct Track {
     pub id: u64,
@@ -43,14 +52,16 @@ pub(super) struct Track {
     pub part_of: Option<u64>,
     /// The slots in a row for which it has been heard with that one, and that one without it.
     pub company: [u32; 2],
+    /// Its readings in a row that were from elsewhere than that one.
+    pub strays: u32,
     /// Its contact in this slot.
     pub contact: Option<usize>,
-    /// While it is too close to another to be parted: how far that is, and for how long it has been.
-    pub crossing_beamwidths: Option<f64>,
-    pub crossing_slots: u32,
+    pub crossing: Option<Crossing>,
     /// Whether slots have been lost since its last reading.
     pub is_adrift: bool,
+    /// All, and those since its last gap. An obvious one does not end a run.
     pub readings: u32,
+    pub run: u32,
     nats: f64,
     /// When it began to send this time, and when it was last heard.
     pub since: f64,
@@ -75,6 +86,11 @@ impl Track {
         }
     }
 
+    /// Whether its one reading was strong, and it may yet come again as a pulse does.
+    pub fn may_be_a_pulse(&self) -> bool {
+        self.nats >= MOST_NATS && f64::from(self.unheard_slots) <= LONGEST_GAP
+    }
+
     pub fn is_confirmed(&self) -> bool {
         self.nats >= CONFIRMING_NATS
     }
@@ -92,10 +108,16 @@ impl Track {
     /// Whether it is sending, or its silence is still a usual gap.
     pub fn is_live(&self, scan: &Scan) -> bool {
         let measured = &scan.measurements.list[scan.slot.measurements.clone()];
+        let own = || measured.iter().filter(|it| it.sender.place.overlaps(&self.sender.place));
+        // The detector knows how long a sum may take, if its band has nothing else.
         let is_being_summed =
-            || measured.iter().any(|it| it.sender.place.overlaps(&self.sender.place));
-        f64::from(self.unheard_slots) <= USUAL_GAPS * (self.usual_gap - 1.0).max(0.0)
-            && (self.reading_slots == 1 || is_being_summed())
+            |it: &Measurement| it.is_pending() && it.sender.is_rest == self.sender.is_rest;
+        let gaps = match self.reading_slots {
+            1 => USUAL_GAPS,
+            _ if own().any(is_being_summed) => USUAL_GAPS.powi(2),
+            _ => USUAL_GAPS * f64::from(own().next().is_some()),
+        };
+        f64::from(self.unheard_slots) <= gaps * (self.usual_gap - 1.0).max(0.0)
     }
 
     pub fn is_forgotten(&self) -> bool {
@@ -113,32 +135,40 @@ impl Track {
     pub fn cost(&self, scan: &Scan, contact: &Contact, is_open: bool) -> Option<f64> {
         let off_centre =
             Some(self.sender.place.offset_from(&contact.sender.place)).filter(|it| *it <= 1.0)?;
-        let standing = 3.0 * f64::from(!self.is_confirmed()) + f64::from(self.number.is_none());
-        let cost = standing
-            + 2.0 * off_centre
-            + 0.5 * (contact.sender.power / self.sender.power).ln().abs().min(8.0);
+        // The longer it has been silent, the less likely it is to be back just now.
+        let overdue = (f64::from(self.unheard_slots) / self.usual_gap.max(1.0) - 1.0).max(0.0);
+        let standing = 5.0 * f64::from(!self.is_confirmed())
+            + f64::from(self.number.is_none())
+            + 1.5 * overdue.ln_1p();
+        let unlike = |of: fn(&Sender) -> f64| {
+            0.5 * (of(&contact.sender) / of(&self.sender)).ln().abs().min(8.0)
+        };
+        let cost =
+            standing + 2.0 * off_centre + unlike(|it| it.power) + unlike(|it| it.place.width);
         let Some((course, location)) = self.course.zip(contact.location) else {
             return Some(BLIND_COST + cost);
         };
         let expected = course.expected(scan.array, scan.time_of(contact));
         let distance = expected.distance(scan.array, &location);
         let variance = expected.variance() + location.variance() + course.scatter();
-        let is_new = self.readings < 3 && self.unheard_slots < contact.slots;
-        let is_open = is_open || is_new || self.is_adrift || self.crossing_beamwidths.is_some();
+        let is_new = course.is_new() && self.unheard_slots < contact.slots;
+        let is_open = is_open || is_new || self.is_adrift || self.crossing.is_some();
         let gate = GATE_BEAMWIDTHS[usize::from(is_open)]
             + GATE_DEVIATIONS * variance.sqrt()
             + GATE_STEPS * course.speed_beamwidths(scan.array) * f64::from(contact.slots)
             + contact.spread_beamwidths;
         // No course is right to better than a part of the gate.
         let variance = variance + (0.3 * GATE_BEAMWIDTHS[0]).powi(2);
-        (distance < gate)
-            .then(|| cost + (0.5 * distance * distance / variance).min(0.5 * BLIND_COST + distance))
+        // Student's distribution, as sources jitter and leap.
+        (distance < gate).then(|| cost + 4.0 * (distance * distance / (8.0 * variance)).ln_1p())
     }
 
     /// Moves its course on by its reading.
     pub fn locate(&mut self, scan: &Scan) {
         let Some((contact, location)) = self.reading(scan) else { return };
-        match &mut self.course {
+        // A part goes where its whole does, and not where its own old course leads.
+        let is_stale = self.part_of.is_some() && self.unheard_slots > PAUSE_SLOTS;
+        match self.course.as_mut().filter(|_| !is_stale) {
             Some(course) => course.update(scan.array, &location, scan.time_of(contact)),
             None => self.course = Some(Course::new(&location, scan.time_of(contact))),
         }
@@ -154,6 +184,8 @@ impl Track {
         let weight = (old.place.width / place.width).powi(2).min(count) / count.min(24.0);
         place.frequency =
             old.place.frequency + weight.min(1.0) * (place.frequency - old.place.frequency);
+        // The splatter of a transmitter that starts must not make it every other's neighbour.
+        place.width = place.width.clamp(old.place.width / 2.0, 1.2 * old.place.width);
         *power = old.power + (*power - old.power) / count.min(8.0);
     }
 
@@ -175,6 +207,8 @@ impl Track {
         {
             self.since = scan.now;
         }
+        let goes_on = self.unheard_slots <= 2 * contact.slots || location.snr > OBVIOUS_SNR;
+        self.run = if goes_on { self.run.saturating_add(1) } else { 1 };
         let gap = Some(f64::from(self.unheard_slots))
             .filter(|gap| self.readings > 0 && *gap <= LONGEST_GAP);
         self.usual_gap = gap.unwrap_or(1.0).max(0.7 * self.usual_gap).max(contact.slots.into());

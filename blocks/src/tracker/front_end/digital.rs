@@ -70,9 +70,14 @@ impl Digital {
             (query, query.whole.measurement);
         self.expected.clear();
         (query.expected)(&mut self.expected);
-        for wave in
-            self.finder.find(&heard.mixture(index, *frequency_ratio), &self.expected, *most_paths)
-        {
+        let mixture = heard.mixture(index, *frequency_ratio);
+        // What is left of a wider signal that it lies on would pass for its paths.
+        let lies_on_another = !mixture.interference.is_empty() && whole.sender.signal.is_some();
+        for wave in self.finder.find(
+            &mixture,
+            &self.expected,
+            if lies_on_another { 1 } else { *most_paths },
+        ) {
             let mut contact = Contact {
                 values: heard.store(wave.values),
                 noise_variance: wave.noise_variance,
@@ -114,6 +119,15 @@ impl FrontEnd for Digital {
             Some(contact) => contacts.push(contact),
             None => self.fit_waves(&query, heard, contacts),
         }
+        // A constant that no wave fits is the leak.
+        contacts.pop_if(|contact| {
+            let snr = power(&heard.values[contact.values.clone()]) / contact.noise_variance;
+            let fitted =
+                contact.location.map_or(snr, |it| it.snr) + 2.0 * self.array.chains() as f64;
+            contact.measurement == query.whole.measurement
+                && contact.sender.is_constant
+                && fitted < SAME_LIKENESS * snr
+        });
         for contact in &mut contacts[first..] {
             contact.location.take_if(|location| {
                 location.snr.is_nan() || location.snr < self.finder.clear_snr()
@@ -124,6 +138,10 @@ impl FrontEnd for Digital {
                 values.iter_mut().for_each(|value| *value *= gain.sqrt());
                 contact.noise_variance *= gain;
             }
+        }
+        // Without a pilot only what stands out is measured, so a wave that does not is a poor fit's.
+        if self.levels && query.locates {
+            contacts.retain(|contact| contact.location.is_some());
         }
     }
 
