@@ -6,6 +6,8 @@ use beamtrack_tracking::Steering;
 use beamtrack_tracking::separation::{Mixture, power};
 use num_complex::Complex64;
 
+use crate::Signal;
+
 /// Where a signal lies in the band, in turns a sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Place {
@@ -46,6 +48,22 @@ pub(crate) struct Sender {
 impl Sender {
     pub fn at(frequency: f64, width: f64) -> Self {
         Self { place: Place { frequency, width }, is_wanted: true, ..Self::default() }
+    }
+
+    /// As users see it.
+    pub fn to_signal(self, rate_hz: f64, is_there_now: bool) -> Signal {
+        let tenths = |ratio: f64| (100.0 * ratio.log10()).round() / 10.0;
+        Signal {
+            frequency_hz: self.place.frequency * rate_hz,
+            bandwidth_hz: self.place.width * rate_hz,
+            level_db: tenths(self.power),
+            snr_db: tenths(self.snr),
+            followed: false,
+            is_followed_now: false,
+            is_there_now,
+            is_in_hertz: rate_hz != 1.0,
+            id: self.signal,
+        }
     }
 }
 

@@ -4,8 +4,6 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::measurement::Sender;
-
 /// A signal in the band. It prints as a phrase. Without a sample rate, a hertz is one turn a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -27,26 +25,9 @@ pub struct Signal {
     #[serde(skip)]
     pub is_there_now: bool,
     #[serde(skip)]
-    is_in_hertz: bool,
+    pub(crate) is_in_hertz: bool,
     #[serde(skip)]
     pub(crate) id: Option<u64>,
-}
-
-impl Signal {
-    pub(crate) fn new(sender: &Sender, rate_hz: f64, is_there_now: bool) -> Self {
-        let tenths = |ratio: f64| (100.0 * ratio.log10()).round() / 10.0;
-        Self {
-            frequency_hz: sender.place.frequency * rate_hz,
-            bandwidth_hz: sender.place.width * rate_hz,
-            level_db: tenths(sender.power),
-            snr_db: tenths(sender.snr),
-            followed: false,
-            is_followed_now: false,
-            is_there_now,
-            is_in_hertz: rate_hz != 1.0,
-            id: sender.signal,
-        }
-    }
 }
 
 impl fmt::Display for Signal {

@@ -3,9 +3,10 @@
 use beamtrack_tracking::model::{Motion, Trial};
 
 use super::contender::{ADAPTIVE_KNOWN, ADAPTIVE_UNKNOWN, Contender, RECURSIVE, RECURSIVE_ANGLE};
+use super::digits::{number, percent};
 use super::lab::{Lab, Run, analog_rig, mean};
 use super::plot::{Axis, Figure, Panel, Series};
-use super::report::{Report, Table, number, percent};
+use super::report::{Report, Table};
 
 const ELEMENTS: usize = 8;
 const SNR_DB: f64 = 10.0;

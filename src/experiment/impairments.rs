@@ -8,9 +8,10 @@ use num_complex::Complex64;
 use plotters::style::RGBColor;
 
 use super::contender::{ADAPTIVE_KNOWN, ADAPTIVE_UNKNOWN, Contender, RECURSIVE};
+use super::digits::percent;
 use super::lab::{HELD_FRACTION, Lab, Run, analog_rig, mean};
 use super::plot::{Axis, Figure, Panel, Series, Stroke};
-use super::report::{Report, Table, percent};
+use super::report::{Report, Table};
 
 const ELEMENTS: usize = 16;
 const SNR_DB: f64 = 10.0;

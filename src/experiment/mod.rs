@@ -4,6 +4,7 @@
 
 mod acquisition;
 mod contender;
+mod digits;
 mod endfire;
 mod impairments;
 mod lab;

@@ -4,9 +4,10 @@ use beamtrack_tracking::bounds;
 use beamtrack_tracking::model::{Motion, Trial};
 
 use super::contender::{self, Contender};
+use super::digits::percent;
 use super::lab::{Lab, Run, analog_rig, mean};
 use super::plot::{Axis, Figure, Panel, Series};
-use super::report::{Report, Table, percent};
+use super::report::{Report, Table};
 
 const ELEMENTS: usize = 16;
 const SNR_DB: f64 = 10.0;

@@ -5,9 +5,10 @@
 use beamtrack_tracking::model::{Motion, Trial};
 
 use super::contender::{ADAPTIVE_KNOWN, ADAPTIVE_UNKNOWN, Contender, RECURSIVE};
+use super::digits::percent;
 use super::lab::{HELD_FRACTION, Lab, analog_rig, deg_per_s, mean};
 use super::plot::{Axis, Figure, Panel, Series, Stroke};
-use super::report::{Report, Table, percent};
+use super::report::{Report, Table};
 
 const ELEMENTS: usize = 8;
 const SNR_DB: f64 = 10.0;

@@ -3,7 +3,7 @@
 use beamtrack_tracking::Array;
 use serde::Serialize;
 
-use super::sketch::extends;
+use beamtrack_tracking::Layout;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -71,6 +71,19 @@ impl Scope {
 pub fn turns_toward(near_deg: f64, angle_deg: f64) -> f64 {
     let apart_deg = near_deg - angle_deg;
     if apart_deg.abs() > 180.0 { 360.0 * (apart_deg / 360.0).round() } else { 0.0 }
+}
+
+/// Whether the elements are spread along x, y and z.
+pub fn extends(layout: &Layout) -> [bool; 3] {
+    let lengths = [0, 1, 2].map(|axis| {
+        let [low, high] = ends_of(layout.positions().iter().map(|place| place[axis]));
+        high - low
+    });
+    lengths.map(|length| length > 0.02 * lengths.into_iter().fold(0.0, f64::max))
+}
+
+pub fn ends_of(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }
 
 #[cfg(test)]

@@ -1,10 +1,10 @@
 //! An array's elements on a flat sheet.
 
 use beamtrack_blocks::Monitor;
-use beamtrack_tracking::{Array, Layout};
+use beamtrack_tracking::Array;
 use serde::Serialize;
 
-use super::scope::Kind;
+use super::scope::{Kind, ends_of, extends};
 use crate::setup::Setup;
 
 /// Lengths are in wavelengths, to the right and upward.
@@ -62,19 +62,6 @@ impl Sketch {
         };
         (0..self.places.len()).filter(is_dead).collect()
     }
-}
-
-/// Whether the elements are spread along x, y and z.
-pub fn extends(layout: &Layout) -> [bool; 3] {
-    let lengths = [0, 1, 2].map(|axis| {
-        let [low, high] = ends_of(layout.positions().iter().map(|place| place[axis]));
-        high - low
-    });
-    lengths.map(|length| length > 0.02 * lengths.into_iter().fold(0.0, f64::max))
-}
-
-fn ends_of(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
 }
 
 fn pitch(places: &[[f64; 2]]) -> f64 {

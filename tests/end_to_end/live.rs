@@ -136,6 +136,17 @@ fn hackrfs_that_fall_out_of_step_end_the_run() {
 }
 
 #[test]
+fn hackrfs_that_fall_out_of_step_are_seen_with_several_sources_too() {
+    let fault = "overflow_at=50000,overflow_code=none,overflow_size=1000";
+    for count in [2, 4] {
+        let flags = format!("{} {PILOTS} --calibrate-at 10 --sources 2", hackrfs(count, "", fault));
+        let run =
+            live(&Folder::new(), &flags).ended(1, &["has lost the pilot", "calibration is lost"]);
+        assert!(run.rows().iter().all(|row| row.sample < 54_000));
+    }
+}
+
+#[test]
 fn each_fault_of_a_channel_has_its_warning() {
     for (fault, words) in [
         ("dead=2", "channel 2 is dead"),

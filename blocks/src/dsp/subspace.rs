@@ -30,6 +30,13 @@ pub(crate) struct Question<'a> {
     pub whitening: Option<(&'a Whitening, f64)>,
 }
 
+impl Question<'_> {
+    /// For a covariance in white noise, of enough terms to show each chain's.
+    pub fn plain(least_nats: f64, most_columns: usize) -> Self {
+        Self { least_nats, most_columns, noise_levels: None, whitening: None }
+    }
+}
+
 /// A covariance as white noise plus Σ c·cᴴ over a few columns c, for each of its terms.
 pub(crate) struct Subspace {
     pub columns: Vec<Complex64>,
@@ -71,6 +78,12 @@ impl Subspace {
 
     pub fn first(&self) -> &[Complex64] {
         &self.columns[..self.scales.len()]
+    }
+
+    /// The columns v, such that the covariance is I + Σ v·vᴴ times the noise.
+    pub fn over_noise(&self) -> impl Iterator<Item = Complex64> {
+        let scale = self.noise.sqrt().recip();
+        self.columns.iter().map(move |value| value * scale)
     }
 
     /// Whether a sum that is `worth` so many terms shows each chain's noise by itself.

@@ -125,35 +125,21 @@ impl TrackManager {
         if slot.is_calibrating {
             return self.finish_rows(slot, heard, &mut reports[first..]);
         }
-        let (now, period) =
-            (slot.sample as f64 / self.pilot.period as f64, self.pilot.period as f64);
-        let (mut contacts, mut shares) =
-            (std::mem::take(&mut self.contacts), std::mem::take(&mut self.shares));
+        let period = self.pilot.period as f64;
+        let now = slot.sample as f64 / period;
+        let mut contacts = std::mem::take(&mut self.contacts);
+        let mut shares = std::mem::take(&mut self.shares);
         for index in slot.measurements.clone() {
             self.separate((slot, now), heard, index, &mut contacts);
         }
-        let scan = Scan {
-            slot,
-            now,
-            period,
-            array: &self.arrays.tracking,
-            measurements: heard,
-            contacts: &contacts,
-        };
+        let array = &self.arrays.tracking.clone();
+        let scan = Scan { slot, now, period, array, measurements: heard, contacts: &contacts };
         self.association.assign(&scan, &mut self.followers, &mut shares);
         for share in shares.drain(..) {
             let row = reports[first + share.number - slot.beam].as_row_mut();
             let used = self.update(share, slot, heard);
             row.into_iter().for_each(|row| row.values = used.clone());
         }
-        let scan = Scan {
-            slot,
-            now,
-            period,
-            array: &self.arrays.tracking,
-            measurements: heard,
-            contacts: &contacts,
-        };
         self.association.review(&scan, &mut self.followers);
         contacts.clear();
         (self.contacts, self.shares) = (contacts, shares);

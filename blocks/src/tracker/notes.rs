@@ -102,7 +102,7 @@ impl Notes {
             self.told.push(id);
             let last =
                 if self.told.len() == MOST_NOTES { "; the summary lists any more" } else { "" };
-            info!("following the signal at {}{last}", Signal::new(&sender, self.rate_hz, true));
+            info!("following the signal at {}{last}", sender.to_signal(self.rate_hz, true));
         }
     }
 

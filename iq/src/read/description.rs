@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value};
 
-use super::segments::Segment;
 use crate::SampleFormat;
 
 /// What the user says about the inputs. It wins over their names.
@@ -76,13 +75,6 @@ impl Description {
             global: Map::new(),
             files: Vec::new(),
         }
-    }
-
-    /// Adds the next segment of a file to its length and its gaps.
-    pub(super) fn count(&mut self, segment: &Segment) {
-        self.samples = Some(self.samples.unwrap_or(0) + segment.samples);
-        self.gaps += u64::from(segment.gap_before.samples > 0);
-        self.missing_samples = self.missing_samples.saturating_add(segment.gap_before.samples);
     }
 
     /// Takes the frequency that a file gives for its samples from `stored` on.

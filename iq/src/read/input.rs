@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::geometry::Positions;
-use super::{Description, sigmf};
+use super::timestamp::Timestamp;
+use super::{Description, span::Span};
 use crate::Error;
 use crate::samples::Planes;
 
@@ -12,7 +13,7 @@ pub(super) struct Input {
     pub description: Description,
     pub source: Box<dyn Source>,
     pub positions: Positions,
-    pub sigmf: Option<sigmf::Member>,
+    pub sigmf: Option<Member>,
     /// Of the first sample, by the recorder's own clock. SigMF's is in `sigmf`.
     pub start_time: Option<Duration>,
 }
@@ -28,6 +29,25 @@ impl Input {
             start_time: None,
         }
     }
+}
+
+/// What is kept of a SigMF recording's metadata. There may be a thousand, so the bulk stays on disk.
+pub(super) struct Member {
+    /// The array element that its first channel belongs to.
+    pub channel_index: Option<usize>,
+    pub start: Start,
+    /// The metadata from each of these on.
+    pub global: Span,
+    pub annotations: Option<Span>,
+}
+
+/// When the first stored sample was taken.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Start {
+    /// Its place in the original stream.
+    pub index: i128,
+    /// Given only if `core:global_index` is not.
+    pub time: Option<Timestamp>,
 }
 
 /// Samples that are missing from a stream. None are, by default.

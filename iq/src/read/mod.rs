@@ -4,6 +4,7 @@
 //! of files come through `segments`, those of pipes and sockets through `packets`. `Recording`
 //! joins the inputs.
 
+mod container;
 mod description;
 mod detect;
 mod foreign;
@@ -27,6 +28,7 @@ mod segments;
 mod shape;
 mod sigmf;
 mod span;
+mod timestamp;
 mod wav;
 mod zmq;
 

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::detect::Container;
+use super::container::Container;
 use super::input::Input;
 use super::names::NameFacts;
 use super::packets::{Feed, Inbox, PacketSource};

@@ -264,7 +264,7 @@ fn join(inputs: &[Input]) -> Result<Description, Error> {
         geometry_problem: geometry.err(),
         positions_m: positions_m.unwrap_or_default(),
         files: each().flat_map(|own| own.files.clone()).collect(),
-        global: first.sigmf.as_ref().map(sigmf::Member::global).transpose()?.unwrap_or_default(),
+        global: first.sigmf.as_ref().map(sigmf::global_of).transpose()?.unwrap_or_default(),
         ..first.description.clone()
     })
 }

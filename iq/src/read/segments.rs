@@ -26,6 +26,15 @@ pub(super) struct Segment {
     pub rotation: Option<Complex32>,
 }
 
+impl Description {
+    /// Adds the next segment of a file to its length and its gaps.
+    pub(super) fn count(&mut self, segment: &Segment) {
+        self.samples = Some(self.samples.unwrap_or(0) + segment.samples);
+        self.gaps += u64::from(segment.gap_before.samples > 0);
+        self.missing_samples = self.missing_samples.saturating_add(segment.gap_before.samples);
+    }
+}
+
 /// Finds a container's segments in order.
 pub(super) trait Segments: Send {
     fn next(&mut self) -> Result<Option<Segment>, Error>;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 
-use crate::experiment::report::number;
+use crate::experiment::digits::number;
 
 #[derive(Clone)]
 pub struct Axis {

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::evidence::Evidence;
 use super::field::{Field, Peak};
 use super::gaussian::{Gaussian, state};
 use super::hypothesis::{Hypothesis, Passage};
@@ -12,7 +13,6 @@ use super::misfit::Residual;
 use super::model::{MODES, Mode, Model};
 use super::posteriors::Posteriors;
 use super::prospect::{best_log_likelihood, least_information, occam, prospect};
-use super::report::Evidence;
 use super::update::Pilot;
 use crate::Array;
 use crate::array::Scan;

@@ -5,6 +5,7 @@
 //! `docs/adaptive.md` has the equations.
 
 mod belief;
+mod evidence;
 mod fast;
 mod field;
 mod gaussian;

@@ -6,6 +6,7 @@ mod layout;
 mod lobes;
 mod pattern;
 mod response;
+mod review;
 mod view;
 
 use std::f64::consts::TAU;
@@ -20,8 +21,9 @@ pub(crate) use cells::{Cells, Scan};
 pub use layout::Layout;
 pub(crate) use lobes::{Lobe, MOST_LOBES};
 use pattern::Stencil;
-pub use pattern::{HeldOut, LookAlikes, Pattern, PatternError, PatternRow};
+pub use pattern::{Pattern, PatternError, PatternRow};
 pub(crate) use response::{Heard, Response};
+pub use review::{HeldOut, LookAlikes};
 pub use view::{Ranges, View};
 
 /// Why an [`Array`] cannot exist.

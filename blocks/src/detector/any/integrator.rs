@@ -57,8 +57,6 @@ pub(super) struct Integrator {
     /// Its readings since it was last silent, and the evidence that the next needs beyond the least.
     pub readings: u32,
     extra_nats: f64,
-    /// Whether its band has had several senders.
-    pub is_mixed: bool,
     usual_noise: f64,
     /// The first column of the last reading, if that took several blocks, and whether the sum since
     /// shows that it is no longer there.
@@ -195,7 +193,6 @@ impl Integrator {
         self.faint_column.extend(subspace.first().iter().filter(|_| blocks > 2));
         (self.has_left, self.unheard_blocks) = (false, 0);
         self.readings = self.readings.saturating_add(1);
-        self.is_mixed |= subspace.rank() > 1;
         let blocks = f64::from(blocks);
         self.usual_blocks = blocks.max(0.8 * self.usual_blocks * f64::from(self.readings > 2));
         if self.readings == 2 || blocks == 1.0 {

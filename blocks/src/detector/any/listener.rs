@@ -291,7 +291,9 @@ impl Listener {
             (rest.patch.noise, rest.seen_at) = (subspace.noise, now);
             rest.quickest = integrator.usual_blocks.ceil() as u32;
         }
-        let Some(entry) = self.catalogue.get(id).cloned() else { return };
+        let Some(entry) = self.catalogue.get_mut(id) else { return };
+        entry.is_mixed |= subspace.rank() > 1;
+        let entry = entry.clone();
         let mut sender = match entry.is_rest.then(|| self.catalogue.credit_rest()).flatten() {
             Some(named) => Sender { is_rest: true, ..named },
             None => self.tuner.sender(&entry, &self.catalogue),
@@ -320,7 +322,7 @@ impl Listener {
         measurement.spread_beamwidths =
             (3.0 * reader.unresolved_share).sqrt() / std::f64::consts::PI;
         out.add_interference(reader.interference.iter().copied());
-        if !is_under && (integrator.is_mixed || subspace.rank() > 1) {
+        if !is_under && entry.is_mixed {
             out.add_moments(|add| reader.frequency_moments(spectra, entry.patch.centre, add));
         }
         if let Some(others) = &mut self.others {

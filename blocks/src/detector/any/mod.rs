@@ -92,3 +92,6 @@ impl Meter for AnyMeter {
         Some(&self.listeners[0].catalogue)
     }
 }
+
+#[cfg(test)]
+mod tests;

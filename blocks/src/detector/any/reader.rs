@@ -175,16 +175,11 @@ impl Reader {
     ) -> bool {
         let (matrices, levels) = (sum.unwrap_or(&self.block), &block.survey.levels);
         let (Matrices { band, flanks, .. }, chains) = (matrices, matrices.band.chains());
-        let question = Question {
-            least_nats: INTERFERENCE_NATS,
-            most_columns: chains,
-            noise_levels: Some(levels),
-            whitening: None,
-        };
+        let question =
+            Question { noise_levels: Some(levels), ..Question::plain(INTERFERENCE_NATS, chains) };
         self.interference.clear();
         if flanks.terms > 0.0 && self.subspace.analyse(flanks, question) {
-            let scale = self.subspace.noise.sqrt().recip();
-            self.interference.extend(self.subspace.columns.iter().map(|value| value * scale));
+            self.interference.extend(self.subspace.over_noise());
         }
         self.whitening.set(&self.interference, chains);
         let whitening = Some((&self.whitening, flanks.worth()));

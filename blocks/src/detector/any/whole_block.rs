@@ -11,6 +11,7 @@ use crate::measurement::{Measurements, Sender};
 /// With this much more power than the noise, over all chains, the whole band's noise adds under 8 %
 /// to the error of a direction.
 const LEAST_STRENGTH: f64 = 6.0;
+const LEAST_NATS: f64 = 30.0;
 /// The band is still surveyed once in so many blocks.
 const SURVEY_INTERVAL_BLOCKS: u32 = 16;
 /// A level outside these shares of the usual may be something new.
@@ -72,10 +73,8 @@ impl WholeBlock {
         band.add(|chain| history.slice(chain, start, len), 0..len);
         band.remove_mean(&self.sums, len as f64);
         band.count_as(1.0, len as f64);
-        let question =
-            Question { least_nats: 30.0, most_columns: 2, noise_levels: None, whitening: None };
         let is_good = band.energy().is_normal()
-            && subspace.analyse(band, question)
+            && subspace.analyse(band, Question::plain(LEAST_NATS, 2))
             && subspace.rank() == 1
             && subspace.strength > LEAST_STRENGTH
             && (0.4..3.0).contains(&(subspace.noise / self.noise))

@@ -37,6 +37,8 @@ pub(crate) struct Entry {
     /// It is all of the band that no other signal has.
     pub is_rest: bool,
     pub is_tuned: bool,
+    /// Whether it has had several senders at once.
+    pub is_mixed: bool,
     /// The round in which a patch was last matched to it.
     round: u64,
 }
@@ -153,7 +155,7 @@ impl Catalogue {
     pub fn signals(&self, rate_hz: f64) -> impl Iterator<Item = Signal> {
         self.entries.iter().filter(|entry| entry.patch.is_shared).map(move |entry| {
             let is_there = entry.is_recent(self.now) || entry.is_rest && entry.is_present(self.now);
-            Signal::new(&self.sender(entry), rate_hz, is_there)
+            self.sender(entry).to_signal(rate_hz, is_there)
         })
     }
 

@@ -52,3 +52,6 @@ pub(super) fn cut_out(runs: &mut Vec<Bins>, hole: &Bins) {
     }
     runs.retain(|run| !run.is_empty());
 }
+
+#[cfg(test)]
+mod tests;

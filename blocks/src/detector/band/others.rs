@@ -38,18 +38,9 @@ impl Others {
         self.runs.clear();
         self.runs.push(0..spectra.len());
         cut_out(&mut self.runs, own);
-        self.block.clear();
-        self.runs
-            .iter()
-            .for_each(|run| self.block.add(|chain| &spectra.windowed[chain], run.clone()));
-        self.block.count_as(Spectra::WINDOWED_SHARE, Spectra::WINDOWED_SHARE * self.block.terms);
+        spectra.covariance_of_noise(&mut self.block, &self.runs);
         self.averages[tuning].blend(MEMORY, &self.block);
-        let question = Question {
-            least_nats: LEAST_NATS,
-            most_columns: usize::MAX,
-            noise_levels: None,
-            whitening: None,
-        };
+        let question = Question::plain(LEAST_NATS, usize::MAX);
         let is_there =
             self.block.terms > 0.0 && self.subspace.analyse(&self.averages[tuning], question);
         let scale = (self.block.terms / (spectra.len() as f64 * self.subspace.noise)).sqrt();

@@ -137,6 +137,13 @@ impl Spectra {
         }
     }
 
+    /// Makes `covariance` that of `runs` under the window, as if they held white noise.
+    pub fn covariance_of_noise(&self, covariance: &mut Covariance, runs: &[Bins]) {
+        covariance.clear();
+        runs.iter().for_each(|run| covariance.add(|chain| &self.windowed[chain], run.clone()));
+        covariance.count_as(Self::WINDOWED_SHARE, Self::WINDOWED_SHARE * covariance.terms);
+    }
+
     /// Makes `covariance` that of `runs`. `power` is each bin's, and `duty` the share of the slot
     /// that its energy fills.
     pub fn covariance(

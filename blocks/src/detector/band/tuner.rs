@@ -88,17 +88,6 @@ impl Tuner {
         let is_candidate = |entry: &&Entry| {
             let band = &entry.patch.band;
             let covers = 2 * common(band, &self.wanted).len() >= self.wanted.len().min(band.len());
-            // Two transmitters on one channel make peaks that come and go.
-            let is_lasting = entry.shaped_by >= SHAPING_BLOCKS || entry.sightings > 2;
-            let is_host = |host: &Entry| {
-                host.is_tuned
-                    && host.is_present(now)
-                    && self.tunings.len() > 1
-                    && self.is_wanted(host)
-                    && !(is_lasting && entry.patch.is_a_spur_on(&host.patch.band))
-                    && host.patch.power > entry.patch.power
-                    && common(&host.patch.band, band).len() > band.len() / 2
-            };
             let is_part_of_rest = rest.is_some_and(|rest| {
                 entry.patch.snr() < 1.0 && density(entry) < 2.0 * density(rest)
             });
@@ -107,11 +96,30 @@ impl Tuner {
                 && entry.refused_until <= now
                 && (self.is_wanted(entry) || covers)
                 && (now > SETTLING_BLOCKS || !self.waits || self.is_on_the_spot(entry, catalogue))
-                && !catalogue.recent_but(entry.id).any(is_host)
+                && self.hosts(entry, catalogue).next().is_none()
                 && self.claim(entry, catalogue).is_some()
         };
         let candidates = catalogue.entries.iter().filter(is_candidate);
         self.preference.best(candidates.map(|entry| (entry, self.sender(entry, catalogue))))
+    }
+
+    /// The stronger signals that are measured with most of the band of `entry`, and so with it.
+    fn hosts<'a>(
+        &self,
+        entry: &Entry,
+        catalogue: &'a Catalogue,
+    ) -> impl Iterator<Item = &'a Entry> {
+        // Two transmitters on one channel make peaks that come and go.
+        let is_lasting = entry.shaped_by >= SHAPING_BLOCKS || entry.sightings > 2;
+        catalogue.recent_but(entry.id).filter(move |host| {
+            host.is_tuned
+                && host.is_present(catalogue.now)
+                && self.tunings.len() > 1
+                && self.is_wanted(host)
+                && !(is_lasting && entry.patch.is_a_spur_on(&host.patch.band))
+                && host.patch.power > entry.patch.power
+                && common(&host.patch.band, &entry.patch.band).len() > entry.patch.band.len() / 2
+        })
     }
 
     /// The tuning that `entry` may have: a free one, or else the one that is missed the least.
@@ -186,6 +194,13 @@ impl Tuner {
 
     /// Moves each tuning whose signal was only a piece of another to that one.
     pub fn follow_merges(&mut self, catalogue: &mut Catalogue) {
+        for index in 0..self.tunings.len() {
+            // A few bins of two senders look like one wave from between them.
+            let is_piece = |it: &&Entry| self.hosts(it, catalogue).any(|host| host.is_mixed);
+            if let Some(id) = self.entry(index, catalogue).filter(is_piece).map(|it| it.id) {
+                catalogue.entries.retain(|entry| entry.id != id);
+            }
+        }
         for place in &mut self.tunings {
             let Some(tuning) = place.as_mut().filter(|it| catalogue.get(it.id).is_none()) else {
                 continue;

@@ -113,13 +113,7 @@ impl Canceller {
         self.latest.count_as(1.0, self.latest.terms - 2.0);
         let kept = (1.0 - self.latest.terms / (MEMORY_SAMPLES * chains as f64)).max(0.3);
         self.average.blend(kept, &self.latest);
-        let question = Question {
-            least_nats: LEAST_NATS,
-            most_columns: chains,
-            noise_levels: None,
-            whitening: None,
-        };
-        self.subspace.analyse(&self.average, question);
+        self.subspace.analyse(&self.average, Question::plain(LEAST_NATS, chains));
         let (pilot, noise) = (&self.correlations, self.subspace.noise);
         let least_share =
             LEAST_SHARES[usize::from(self.is_for_nulls)] * pilot_energy / self.latest.terms;

@@ -197,3 +197,6 @@ impl Finder for SequenceFinder {
         self.has_timing
     }
 }
+
+#[cfg(test)]
+mod tests;

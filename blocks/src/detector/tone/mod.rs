@@ -258,3 +258,6 @@ impl Meter for ToneMeter {
         Some(&self.catalogue)
     }
 }
+
+#[cfg(test)]
+mod tests;

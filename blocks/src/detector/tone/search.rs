@@ -20,6 +20,7 @@ const LISTED_SIGHTINGS: u32 = 4;
 /// Noise that the chains share this much is whitened, as measured in at least so many bins.
 const WORTH_WHITENING: f32 = 1.3;
 const INTERFERENCE_BINS: usize = 64;
+const INTERFERENCE_NATS: f64 = 14.0;
 
 pub(super) struct Search {
     chains: usize,
@@ -134,20 +135,10 @@ impl Search {
         around
             .filter(is_tone)
             .for_each(|bin| cut_out(&mut self.runs, &widened(&(bin..bin + 1), 2)));
-        covariance.clear();
-        self.runs
-            .iter()
-            .for_each(|run| covariance.add(|chain| &spectra.windowed[chain], run.clone()));
-        covariance.count_as(Spectra::WINDOWED_SHARE, Spectra::WINDOWED_SHARE * covariance.terms);
-        let question = Question {
-            least_nats: 14.0,
-            most_columns: self.chains,
-            noise_levels: None,
-            whitening: None,
-        };
+        spectra.covariance_of_noise(covariance, &self.runs);
+        let question = Question::plain(INTERFERENCE_NATS, self.chains);
         if covariance.terms > 0.0 && subspace.analyse(covariance, question) {
-            self.interference
-                .extend(subspace.columns.iter().map(|value| value / subspace.noise.sqrt()));
+            self.interference.extend(subspace.over_noise());
         }
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Every source that is heard has a track, and the best of those have the numbers.
 
-use beamtrack_tracking::separation::{Location, likeness};
+use beamtrack_tracking::separation::Location;
 use beamtrack_tracking::{Array, Miss};
 
 use super::Association;
@@ -11,7 +11,7 @@ use super::crossing::coast_through_crossings;
 use super::numbering::Numbering;
 use super::track::{OBVIOUS_SNR, Track};
 use crate::Pilot;
-use crate::measurement::{Measurements, Place, Sender};
+use crate::measurement::{Place, Sender};
 use crate::tracker::contact::{Contact, Scan, Share};
 use crate::tracker::follower::Follower;
 
@@ -21,8 +21,6 @@ const SPARE_TRACKS: usize = 24;
 const COAST_SLOTS: u32 = 3;
 /// A sum of blocks that shows a wave this near to a track shows that track.
 const BESIDE_BEAMWIDTHS: f64 = 0.35;
-/// A wave with this share of its power in those of a wider band is no source of its own.
-const MIXTURE_SHARE: f64 = 0.9;
 /// Two bands this close are from one direction, beside three deviations: bands that lie apart,
 /// and bands that touch.
 const SAME_BEAMWIDTHS: [f64; 2] = [0.015, 0.12];
@@ -80,7 +78,7 @@ impl ByDirection {
         for (index, contact) in scan.contacts.iter().enumerate().filter(|it| !self.is_taken[it.0]) {
             let is_known_band =
                 self.tracks.iter().any(|it| it.sender.place.overlaps(&contact.sender.place));
-            if contact.location.is_none() && is_known_band || is_a_mixture(contact, scan) {
+            if contact.location.is_none() && is_known_band {
                 continue;
             }
             if self.tracks.len() == self.numbering.count + SPARE_TRACKS {
@@ -264,21 +262,6 @@ fn repeats(contact: &Contact, track: &Track, scan: &Scan) -> bool {
         && track.heard_at > scan.now - f64::from(contact.slots)
         && track.sender.place.overlaps(&contact.sender.place)
         && contact.location.is_some_and(is_beside)
-}
-
-/// Whether `contact` is a piece of a wider band that has several senders, and is made of their waves.
-fn is_a_mixture(contact: &Contact, scan: &Scan) -> bool {
-    let Measurements { list, values, .. } = scan.measurements;
-    let own = &list[contact.measurement];
-    let wave = &values[own.first_column()];
-    list[scan.slot.measurements.clone()].iter().any(|wider| {
-        let shares =
-            values[wider.columns.clone()].chunks(wave.len()).map(|column| likeness(column, wave));
-        wider.rank() > 1
-            && wider.sender.place.width > own.sender.place.width
-            && wider.sender.place.overlaps(&own.sender.place)
-            && shares.sum::<f64>() > MIXTURE_SHARE
-    })
 }
 
 /// Whether both are heard in one band, and neither moves against the other.

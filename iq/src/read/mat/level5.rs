@@ -6,7 +6,7 @@ use std::io::{self, BufReader, ErrorKind, Read};
 use flate2::read::ZlibDecoder;
 use tracing::warn;
 
-use super::variable::{MAX_VARIABLES, Number, Part, Place, Variable, too_many};
+use super::variable::{Element, MAX_VARIABLES, Number, Part, Place, Variable, too_many};
 use crate::Error;
 use crate::bytes::{discard, read_array};
 use crate::error::Named;
@@ -34,15 +34,6 @@ pub(super) fn has_magic(start: &[u8]) -> bool {
     // The text is free, but for not beginning with zeros.
     let has_version = matches!(start.get(124..128), Some(b"\0\x01IM" | b"\x01\0MI"));
     start.starts_with(b"MATLAB 5.0") || has_version && start[..4].iter().all(u8::is_ascii_graphic)
-}
-
-/// A variable at the top of the file.
-#[derive(Clone)]
-pub(super) struct Element {
-    /// From its tag on, or its compressed form.
-    stored: Span,
-    is_compressed: bool,
-    is_big_endian: bool,
 }
 
 pub(super) fn list(file: &Span) -> Result<Vec<Variable>, Error> {

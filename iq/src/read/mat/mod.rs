@@ -18,6 +18,7 @@ use super::shape::Layout;
 use super::{Description, Hints, span::Span};
 use crate::{Error, SampleFormat};
 use source::MatSource;
+use variable::{Part, Place, Variable};
 
 pub(super) fn has_magic(start: &[u8]) -> bool {
     level5::has_magic(start) || level4::has_magic(start)
@@ -54,6 +55,19 @@ pub(super) fn open(file: Span, wanted: Option<&str>, hints: &Hints) -> Result<In
         frequency_hz: choice::frequency_hz(&file.name, &variables),
         ..Description::new("MATLAB", format, layout.channels)
     };
-    let source = MatSource::new(variable.parts(&file)?, scalar, layout);
+    let source = MatSource::new(parts_of(variable, &file)?, scalar, layout);
     Ok(Input::new(&file.name, description, source))
+}
+
+/// The real part and any imaginary part, each checked to be whole.
+fn parts_of(variable: &Variable, file: &Span) -> Result<Vec<Part>, Error> {
+    let parts = match &variable.place {
+        Place::Known(parts) => parts.clone(),
+        Place::Tagged { element, offset } => element.parts(*offset, variable)?,
+    };
+    let is_whole = |part: &Part| part.data.len / part.number.bytes as u64 == variable.len();
+    if !parts.iter().all(is_whole) {
+        return Err(file.invalid(format!("its variable {} is cut off or damaged", variable.name)));
+    }
+    Ok(parts)
 }

@@ -1,6 +1,5 @@
 //! A numeric array in a MAT-file, and the numbers that it is stored as.
 
-use super::level5;
 use crate::Error;
 use crate::format::Scalar;
 use crate::read::span::Span;
@@ -24,7 +23,16 @@ pub(super) enum Place {
     /// The real part, and any imaginary part.
     Known(Vec<Part>),
     /// The parts' tags begin `offset` bytes into the contents of a top-level element.
-    Tagged { element: level5::Element, offset: u64 },
+    Tagged { element: Element, offset: u64 },
+}
+
+/// A variable at the top of a level 5 file.
+#[derive(Clone)]
+pub(super) struct Element {
+    /// From its tag on, or its compressed form.
+    pub stored: Span,
+    pub is_compressed: bool,
+    pub is_big_endian: bool,
 }
 
 impl Variable {
@@ -34,19 +42,6 @@ impl Variable {
 
     pub fn shape(&self) -> String {
         self.axes.iter().map(u64::to_string).collect::<Vec<_>>().join("×")
-    }
-
-    /// The real part and any imaginary part, each checked to be whole.
-    pub fn parts(&self, file: &Span) -> Result<Vec<Part>, Error> {
-        let parts = match &self.place {
-            Place::Known(parts) => parts.clone(),
-            Place::Tagged { element, offset } => element.parts(*offset, self)?,
-        };
-        let is_whole = |part: &Part| part.data.len / part.number.bytes as u64 == self.len();
-        if !parts.iter().all(is_whole) {
-            return Err(file.invalid(format!("its variable {} is cut off or damaged", self.name)));
-        }
-        Ok(parts)
     }
 }
 

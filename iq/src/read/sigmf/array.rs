@@ -5,9 +5,8 @@ use std::time::Instant;
 
 use tracing::warn;
 
-use super::dataset::Member;
 use crate::Error;
-use crate::read::input::{Ahead, Input};
+use crate::read::input::{Ahead, Input, Member};
 
 pub(super) fn channel_index(input: &Input) -> Option<usize> {
     input.sigmf.as_ref()?.channel_index

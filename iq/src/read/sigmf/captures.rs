@@ -9,9 +9,8 @@ use tracing::{info, warn};
 use super::clock::Clock;
 use super::json::Items;
 use super::metadata::Fields;
-use super::timestamp::Timestamp;
 use crate::read::description::positive;
-use crate::read::input::Gap;
+use crate::read::input::{Gap, Start};
 use crate::read::segments::{Segment, Segments, whole_rows};
 use crate::read::{Notices, span::Span};
 use crate::{Description, Error};
@@ -29,15 +28,6 @@ pub(super) struct Captures {
 pub(super) struct Facts {
     pub geometry: Option<Value>,
     pub start: Start,
-}
-
-/// When the first stored sample was taken.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Start {
-    /// Its place in the original stream.
-    pub index: i128,
-    /// Given only if `core:global_index` is not.
-    pub time: Option<Timestamp>,
 }
 
 impl Captures {

@@ -1,11 +1,11 @@
 //! Follows the captures' places in the original stream, to find the gaps between them.
 
 use super::metadata::Fields;
-use super::timestamp::Timestamp;
 use crate::Error;
 use crate::limits::MAX_SAMPLE_INDEX;
 use crate::read::Notices;
 use crate::read::input::Gap;
+use crate::read::timestamp::Timestamp;
 
 #[derive(Default)]
 pub(super) struct Clock {

@@ -5,34 +5,21 @@ use std::path::{Path, PathBuf};
 use serde_json::{Map, Value};
 use tracing::warn;
 
-use super::captures::{Captures, Start};
+use super::captures::Captures;
 use super::json::Scanner;
 use super::metadata::{Fields, Metadata};
 use super::{DATA, store::Store};
 use crate::limits::check_channels;
 use crate::read::description::positive;
 use crate::read::geometry::Positions;
-use crate::read::input::Input;
+use crate::read::input::{Input, Member};
 use crate::read::segments::SegmentSource;
-use crate::read::span::Span;
 use crate::{Description, Error, Hints, SampleFormat};
 
 type Global = Map<String, Value>;
 
-/// What is kept of a recording's metadata. There may be a thousand, so the bulk stays on disk.
-pub(in crate::read) struct Member {
-    /// The array element that its first channel belongs to.
-    pub(super) channel_index: Option<usize>,
-    pub(super) start: Start,
-    /// The metadata from each of these on.
-    global: Span,
-    pub annotations: Option<Span>,
-}
-
-impl Member {
-    pub fn global(&self) -> Result<Global, Error> {
-        Ok(Scanner::new(self.global.clone()).parse("the JSON of \"global\"")?.unwrap_or_default())
-    }
+pub(in crate::read) fn global_of(member: &Member) -> Result<Global, Error> {
+    Ok(Scanner::new(member.global.clone()).parse("the JSON of \"global\"")?.unwrap_or_default())
 }
 
 pub(super) fn open(store: &Store, meta_path: &Path, hints: &Hints) -> Result<Input, Error> {

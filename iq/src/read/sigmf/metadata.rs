@@ -4,10 +4,10 @@ use serde_json::{Map, Value};
 use tracing::warn;
 
 use super::json::{Extent, Scanner};
-use super::timestamp::Timestamp;
 use crate::Error;
 use crate::limits::MAX_METADATA_BYTES;
 use crate::read::span::Span;
+use crate::read::timestamp::Timestamp;
 
 pub(super) struct Metadata {
     /// The `global` object.

@@ -8,7 +8,6 @@ mod dataset;
 mod json;
 mod metadata;
 mod store;
-mod timestamp;
 
 use std::path::{Path, PathBuf};
 
@@ -23,7 +22,7 @@ use crate::limits::check_channels;
 pub use annotations::Annotations;
 pub(super) use array::line_up;
 use array::{channel_index, has_channel_indices, sort_by_channel_index};
-pub(super) use dataset::Member;
+pub(super) use dataset::global_of;
 use metadata::Metadata;
 use store::Store;
 

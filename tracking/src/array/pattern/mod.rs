@@ -5,10 +5,10 @@
 //! brought into line ([`samples`]). What is left changes slowly. It is kriged ([`kriging`]) onto an
 //! even grid ([`grid`]), which is all that tracking reads.
 
+mod bridging;
 mod centres;
 mod grid;
 mod kriging;
-mod review;
 mod samples;
 mod sites;
 mod span;
@@ -21,8 +21,8 @@ use super::{ArrayError, Layout, Ranges};
 use crate::{Direction, Rig};
 use grid::Grid;
 pub(super) use grid::Stencil;
-pub use review::{HeldOut, LookAlikes};
 use samples::Samples;
+pub(super) use samples::normalise;
 use span::Span;
 
 /// What the elements receive from one direction.

@@ -6,7 +6,6 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::kriging::Kernel;
 use super::sites::{Edge, Sites};
 use super::span::Span;
 use super::{PatternError, PatternRow};
@@ -22,8 +21,6 @@ const POOL_DEG: [f64; 2] = [1.0, 2.0];
 const POOL_BEAMWIDTHS: f64 = 1.0 / 15.0;
 /// How often each row's phase is set to the mean of its neighbours'.
 const RELAXATIONS: usize = 60;
-/// How often the empty cells are filled.
-const BRIDGINGS: usize = 4;
 
 pub(super) struct Sample {
     pub vector: Vector,
@@ -46,7 +43,7 @@ pub(super) fn inner(a: &[Complex64], b: &[Complex64]) -> Complex64 {
 }
 
 /// Gives `gains` the mean square 1 over `count` of them, and returns what they were divided by.
-pub(super) fn normalise(gains: &mut [Complex64], count: usize) -> f64 {
+pub(in crate::array) fn normalise(gains: &mut [Complex64], count: usize) -> f64 {
     let level = (inner(gains, gains).re / count as f64).sqrt().max(1e-150);
     gains.iter_mut().for_each(|gain| *gain /= level);
     level
@@ -133,37 +130,6 @@ impl Samples {
         }
         for (row, turn) in self.rows.iter_mut().zip(turns) {
             row.gains.iter_mut().for_each(|gain| *gain *= turn);
-        }
-    }
-
-    /// Fills each empty cell from the rows that have that element. A row's level and phase
-    /// depend on what fills it, so that is repeated.
-    pub fn bridge_empty_cells(&mut self, edges: &[Edge]) {
-        let has_gaps = |element: &usize| {
-            self.is_alive[*element] && self.rows.iter().any(|row| !row.is_known[*element])
-        };
-        let gappy: Vec<_> = (0..self.is_alive.len()).filter(has_gaps).collect();
-        if gappy.is_empty() {
-            return;
-        }
-        for _ in 0..BRIDGINGS {
-            let (kernel, live) = (Kernel::best_for(self), self.live_elements());
-            for &element in &gappy {
-                let (known, empty): (Vec<_>, Vec<_>) =
-                    (0..self.rows.len()).partition(|&row| self.rows[row].is_known[element]);
-                let sites = known.into_iter().map(|row| (row, self.rows[row].vector));
-                let sites = Sites::new(sites, self.span.varies());
-                for row in empty {
-                    let vector = self.rows[row].vector;
-                    let weights = kernel.blend(&sites.around(vector, None), vector).weights;
-                    let terms = weights.iter().map(|&(row, w)| self.rows[row].gains[element] * w);
-                    self.rows[row].gains[element] = terms.sum();
-                }
-            }
-            for row in &mut self.rows {
-                row.log_level += normalise(&mut row.gains, live).ln();
-            }
-            self.align_phases(edges);
         }
     }
 

@@ -65,7 +65,7 @@ impl Pattern {
 fn error_deg(array: &Array, row: &PatternRow) -> Option<f64> {
     let array = array.with_live_elements(|element| row.gains[element].is_some());
     let mut values: Vec<Complex64> = row.gains.iter().map(|it| it.unwrap_or_default()).collect();
-    super::samples::normalise(&mut values, 1);
+    super::pattern::normalise(&mut values, 1);
     let (mut heard, mut point) = (Heard::default(), array.point_of(row.direction));
     heard.load(&array, &Observation::new(&values, 1.0, &Steering::Toward(0.0)));
     for _ in 0..12 {
