@@ -93,6 +93,16 @@ fn a_receiver_s_mirror_image_is_no_source() {
 }
 
 #[test]
+fn nor_is_the_image_of_a_carrier_that_starts_late_on_two_antennas() {
+    let capture =
+        Capture::new(2, LEN).and(-26.0, 25.0, &keyed(carrier(LEN, 0.26), |n| n > LEN / 4));
+    for pilot in ["any", "tone"] {
+        let mirrored = capture.map(|_, n, x| x[n] + amplitude(-30.0) * x[n].conj());
+        assert_only(&mirrored.replay(&format!("--pilot {pilot} --sources 2")), &[-26.0]);
+    }
+}
+
+#[test]
 fn the_stated_frequency_is_followed_beside_a_stronger_neighbour() {
     let (own, neighbour) = (fm(1, LEN, 0.3, 0.004), fm(2, LEN, 0.31, 0.004));
     let run = on_a_ring(&[(-90.0, -5.0, &own), (20.0, 3.0, &neighbour)])

@@ -38,7 +38,17 @@ pub(super) struct Scan<'a> {
     pub contacts: &'a [Contact],
 }
 
-impl Scan<'_> {
+impl<'a> Scan<'a> {
+    pub fn new(
+        (slot, now): (&'a Slot, f64),
+        period: f64,
+        array: &'a Array,
+        measurements: &'a Measurements,
+        contacts: &'a [Contact],
+    ) -> Self {
+        Self { slot, now, period, array, measurements, contacts }
+    }
+
     /// The time that `contact` shows.
     pub fn time_of(&self, contact: &Contact) -> f64 {
         self.now - f64::from(contact.slots - 1) / 2.0

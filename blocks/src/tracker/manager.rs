@@ -45,6 +45,8 @@ pub(super) struct TrackManager {
     association: Box<dyn Association>,
     arrays: Arrays,
     pilot: Pilot,
+    /// 0 where the carrier is not known.
+    rate_over_carrier: f64,
     /// The sources in each slot, and the transmitters that take the slots in turn.
     sources: usize,
     turns: usize,
@@ -92,6 +94,7 @@ impl TrackManager {
             association: association(pilot, sources, can_locate),
             arrays: Arrays { tracking: array.clone(), data: data_array.clone() },
             pilot: pilot.clone(),
+            rate_over_carrier: pilot.frequency_ratio(1.0) - 1.0,
             sources,
             turns,
             nulls,
@@ -132,14 +135,14 @@ impl TrackManager {
         for index in slot.measurements.clone() {
             self.separate((slot, now), heard, index, &mut contacts);
         }
-        let array = &self.arrays.tracking.clone();
-        let scan = Scan { slot, now, period, array, measurements: heard, contacts: &contacts };
+        let scan = Scan::new((slot, now), period, &self.arrays.tracking, heard, &contacts);
         self.association.assign(&scan, &mut self.followers, &mut shares);
         for share in shares.drain(..) {
             let row = reports[first + share.number - slot.beam].as_row_mut();
             let used = self.update(share, slot, heard);
             row.into_iter().for_each(|row| row.values = used.clone());
         }
+        let scan = Scan::new((slot, now), period, &self.arrays.tracking, heard, &contacts);
         self.association.review(&scan, &mut self.followers);
         contacts.clear();
         (self.contacts, self.shares) = (contacts, shares);
@@ -148,7 +151,7 @@ impl TrackManager {
 
     /// The frequency of a signal at `offset` in `slot`, over the one that the array is described at.
     fn frequency_ratio(&self, slot: &Slot, offset: f64) -> f64 {
-        self.pilot.frequency_ratio(offset) + slot.carrier_ratio - 1.0
+        slot.carrier_ratio + offset * self.rate_over_carrier
     }
 
     /// Brings the array up to date with the channels and the signal's frequency.
@@ -231,16 +234,20 @@ impl TrackManager {
                 contact.sender.signal.is_some() || self.pilot.offset.is_some() || self.sources > 1;
             (follower.frequency, follower.frequency_ratio) = (is_known.then_some(frequency), ratio);
         }
-        let shift = (slot.carrier_ratio - 1.0) * self.pilot.carrier.unwrap_or(0.0);
-        // A measured table cannot be turned to another frequency.
-        let by_table = array
-            .pattern()
-            .map_or(0.0, |_| (slot.carrier_ratio - 1.0).abs() / array.beamwidth_deg().to_radians());
-        follower.calibration_beamwidths =
-            by_phase_errors(self.phase_doubt.at(frequency + shift), array).max(by_table);
-        let is_measured = self.has_saved_calibration || self.phase_doubt != PhaseDoubt::default();
-        self.notes
-            .see_calibration(follower.calibration_beamwidths, is_measured && shift.abs() > 0.5);
+        follower.calibration_beamwidths = 0.0;
+        if slot.carrier_ratio != 1.0 || self.phase_doubt != PhaseDoubt::default() {
+            let shift = (slot.carrier_ratio - 1.0) * self.pilot.carrier.unwrap_or(0.0);
+            // A measured table cannot be turned to another frequency.
+            let by_table = array.pattern().map_or(0.0, |_| {
+                (slot.carrier_ratio - 1.0).abs() / array.beamwidth_deg().to_radians()
+            });
+            follower.calibration_beamwidths =
+                by_phase_errors(self.phase_doubt.at(frequency + shift), array).max(by_table);
+            let is_measured =
+                self.has_saved_calibration || self.phase_doubt != PhaseDoubt::default();
+            self.notes
+                .see_calibration(follower.calibration_beamwidths, is_measured && shift.abs() > 0.5);
+        }
         let setting =
             measurement.setting.clone().unwrap_or_else(|| self.front_end.setting_of(follower));
         let observation = follower.observe(&contact, &heard.values, &setting);

@@ -69,8 +69,9 @@ fn two_senders_in_one_band_are_two_columns_each_with_its_own_frequency() {
             means[0] += power(&amplitudes) / pairs.len() as f64;
             means[1] += heard.place_of(index, &amplitudes).frequency / pairs.len() as f64;
         }
+        // The edge that only one of them fills may be left out: a sixth of it, and 0.005.
         assert!(
-            (means[0] / 4.0 - 1.0).abs() < 0.1 && (means[1] - frequency).abs() < 0.002,
+            (means[0] / 4.0 - 1.0).abs() < 0.17 && (means[1] - frequency).abs() < 0.005,
             "{means:?}"
         );
     }

@@ -13,7 +13,7 @@ use crate::measurement::{Measurements, Sender};
 const LEAST_STRENGTH: f64 = 6.0;
 const LEAST_NATS: f64 = 30.0;
 /// The band is still surveyed once in so many blocks.
-const SURVEY_INTERVAL_BLOCKS: u32 = 16;
+const SURVEY_INTERVAL_BLOCKS: u32 = 32;
 /// A level outside these shares of the usual may be something new.
 const STEADY_SHARES: std::ops::Range<f64> = 0.4..1.5;
 /// So may a wave that has less than this in common with the last.

@@ -1,5 +1,6 @@
 //! The signals that have been heard, from one survey to the next.
 
+use super::imbalance::{ABOVE_MIRROR, INTERVAL_BLOCKS};
 use super::{Bins, Patch, common, hull};
 use crate::Signal;
 use crate::measurement::{Place, Sender};
@@ -162,6 +163,17 @@ impl Catalogue {
     /// The signals, but for `id`, that may be sending now.
     pub fn recent_but(&self, id: u64) -> impl Iterator<Item = &Entry> + Clone {
         self.entries.iter().filter(move |it| it.id != id && !it.is_rest && it.is_recent(self.now))
+    }
+
+    /// Whether `entry` mirrors a far stronger line, and has not yet outlasted the taking out of
+    /// images. A line's few bins need several blocks to show the imbalance.
+    pub fn may_be_an_image(&self, entry: &Entry) -> bool {
+        let is_mirrored = |other: &Entry| {
+            (other.patch.centre + entry.patch.centre - (self.len / 2 * 2) as f64).abs() < 2.0
+                && other.patch.power > f64::from(ABOVE_MIRROR) * entry.patch.power
+        };
+        let wait = INTERVAL_BLOCKS.max(2 * u64::from(entry.quickest));
+        entry.seen_at < entry.unbroken_since + wait && self.recent_but(entry.id).any(is_mirrored)
     }
 
     /// If a faint signal holds most of what is heard in the rest of the band, that is its name.

@@ -11,15 +11,15 @@ use crate::dsp::{kernels, narrow, quantile, widen};
 /// A bin is used if it is this far above the noise, and this far above its mirror: no image is
 /// stronger than −20 dB.
 const ABOVE_NOISE: f32 = 30.0;
-const ABOVE_MIRROR: f32 = 100.0;
-/// κ is measured in each of the first so many blocks, then once in as many, and when the band's
-/// energy grows by the factor.
-const INTERVAL_BLOCKS: u64 = 16;
+pub(in crate::detector) const ABOVE_MIRROR: f32 = 100.0;
+/// κ is measured in each of the first so many blocks, and then once in as many. Until there is one,
+/// that starts anew when the band's energy grows by the factor.
+pub(super) const INTERVAL_BLOCKS: u64 = 16;
 const GROWTH: f32 = 1.5;
 /// The share of what is known that is kept with each measurement.
 const MEMORY: f64 = 0.97;
 /// The evidence, in nats, that there is an image at all.
-const LEAST_NATS: f64 = 20.0;
+const LEAST_NATS: f64 = 10.0;
 
 #[derive(Clone, Copy, Default)]
 struct Chain {
@@ -72,9 +72,11 @@ impl Imbalance {
     /// Takes a block's corrected, windowed `spectra`. Gives whether they still show an image that
     /// would now be taken out.
     pub fn learn(&mut self, spectra: &[Vec<Complex32>], energy: f32) -> bool {
-        self.blocks += 1;
+        let has_grown = energy > GROWTH * self.measured_energy;
+        let is_known = self.chains[0].kappa != Complex64::ZERO;
+        self.blocks = if has_grown && !is_known { 1 } else { self.blocks + 1 };
         let is_due = self.blocks <= INTERVAL_BLOCKS || self.blocks.is_multiple_of(INTERVAL_BLOCKS);
-        if !energy.is_normal() || !is_due && energy < GROWTH * self.measured_energy {
+        if !energy.is_normal() || !is_due && !has_grown {
             return false;
         }
         self.measured_energy = energy;
@@ -95,7 +97,7 @@ impl Imbalance {
             nats += 0.5 * chain.product.norm_sqr() / chain.weight - 1.0;
             shown += (chain.product / chain.weight - chain.kappa).norm_sqr() * weight;
         }
-        let is_there = nats > LEAST_NATS / 2.0 || self.chains[0].kappa != Complex64::ZERO;
+        let is_there = nats > LEAST_NATS || is_known;
         for chain in self.chains.iter_mut().filter(|_| is_there) {
             chain.kappa = chain.product / chain.weight;
         }

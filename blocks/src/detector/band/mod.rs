@@ -15,6 +15,7 @@ mod survey;
 mod tuner;
 
 pub(super) use catalogue::{Catalogue, Entry};
+pub(super) use imbalance::ABOVE_MIRROR;
 pub(super) use leak::{Leak, is_a_line_of};
 pub(super) use others::Others;
 pub(super) use patch::{Patch, Signature};

@@ -361,14 +361,14 @@ impl Segments {
         let half_mean = weights.iter().sum::<f32>() / (2.0 * count);
         let by_peak = EDGE_SHARE * weights.iter().copied().fold(0.0, f32::max);
         let core = best_run(weights, if is_strong { by_peak.min(half_mean) } else { half_mean });
-        let moment = |order: i32| -> f64 {
-            core.clone()
-                .map(|bin| f64::from(weights[bin]) * ((bin - core.start) as f64).powi(order))
-                .sum()
+        let add = |[sum, first, second]: [f64; 3], (weight, bin): (&f32, u32)| {
+            let (weight, bin) = (f64::from(*weight), f64::from(bin));
+            [sum + weight, first + weight * bin, second + weight * bin * bin]
         };
-        let (power, start) = (moment(0), group.bins.start + core.start);
-        let centre = (moment(1) / power).clamp(0.0, core.len() as f64);
-        let spread = (moment(2) / power - centre * centre).max(0.0).sqrt();
+        let [power, first, second] = weights[core.clone()].iter().zip(0..).fold([0.0; 3], add);
+        let (start, centre) =
+            (group.bins.start + core.start, (first / power).clamp(0.0, core.len() as f64));
+        let spread = (second / power - centre * centre).max(0.0).sqrt();
         let margin = 5_usize.saturating_sub(core.len()) / 2;
         let band = start.saturating_sub(margin)..(start + core.len() + margin).min(len);
 

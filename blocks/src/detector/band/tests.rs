@@ -93,16 +93,17 @@ fn the_tuner_takes_the_strongest_or_the_nearest_to_a_stated_frequency() {
 }
 
 #[test]
-fn an_image_is_taken_out_down_to_the_noise() {
-    let history = heard(2, 4 * BLOCK, |chain, n| {
+fn a_carrier_s_image_is_taken_out_down_to_the_noise_within_16_blocks() {
+    let history = heard(2, 24 * BLOCK, |chain, n| {
         let wave = 30.0 * turns(0.25 * n as f64 + 0.3 * chain as f64);
         wave + 0.02 * turns(0.1 * chain as f64) * wave.conj()
     });
     let mut spectra = Spectra::new(2, BLOCK, AtZero::Leak);
     for start in (0..history.end()).step_by(BLOCK) {
         spectra.load(&history, start);
-        // It would be 245 times the noise. What is left is the noise, and as much again from κ's error.
-        assert!(spectra.windowed.iter().all(|chain| chain[BLOCK / 4].norm_sqr() < 16.0));
+        let image = spectra.windowed.iter().map(|chain| chain[BLOCK / 4].norm_sqr());
+        // It would be 245 times the noise.
+        assert!(start < 16 * BLOCK as i64 || image.fold(0.0, f32::max) < 10.0);
     }
 }
 

@@ -96,6 +96,7 @@ impl Tuner {
                 && entry.refused_until <= now
                 && (self.is_wanted(entry) || covers)
                 && (now > SETTLING_BLOCKS || !self.waits || self.is_on_the_spot(entry, catalogue))
+                && !catalogue.may_be_an_image(entry)
                 && self.hosts(entry, catalogue).next().is_none()
                 && self.claim(entry, catalogue).is_some()
         };

@@ -17,7 +17,7 @@ use search::Search;
 const HEARD_NATS: f32 = 3.0;
 /// While every source has a clear tone and the block's energy is steady, the band is searched only
 /// once in so many blocks.
-const SEARCH_INTERVAL_BLOCKS: u32 = 12;
+const SEARCH_INTERVAL_BLOCKS: u32 = 16;
 /// A tone that has gone is looked for anew if a peak is at least this many bins from it.
 const STEP_BINS: f64 = 0.75;
 

@@ -6,7 +6,9 @@ use num_complex::{Complex32, Complex64};
 use super::carrier::Tone;
 use super::floor::Floor;
 use crate::Pilot;
-use crate::detector::band::{Bins, Catalogue, Patch, Signature, Spectra, common, cut_out, widened};
+use crate::detector::band::{
+    ABOVE_MIRROR, Bins, Catalogue, Patch, Signature, Spectra, common, cut_out, widened,
+};
 use crate::detector::finder::Listening;
 use crate::detector::likelihood::{DETECTION, LikelihoodRatio, tail_inflation};
 use crate::dsp::{Covariance, Question, Subspace, kernels, quantile, whiten};
@@ -153,7 +155,9 @@ impl Search {
                 continue;
             }
             let [below, peak, above] = [len - 1, 0, 1].map(|step| power[(bin + step) % len].sqrt());
-            if peak < below.max(above) {
+            // The sum still holds an image's evidence long after that has been taken out.
+            let is_mirrored = power[(len / 2 * 2 - bin) % len] > ABOVE_MIRROR * power[bin];
+            if peak < below.max(above) || is_mirrored && nats < SUDDEN_NATS {
                 continue;
             }
             // Under a Hann window these three bins give a tone's frequency exactly.
