@@ -178,7 +178,7 @@ def report(total: Counter[str]) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     parser.add_argument("--scenes", type=int, default=400)
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.scenes)

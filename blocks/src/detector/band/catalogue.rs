@@ -59,10 +59,13 @@ impl Entry {
         now - self.traced_at <= u64::from(2 * self.quickest.max(SHAPING_BLOCKS))
     }
 
-    fn see(&mut self, patch: &Patch, blocks: u32, (now, sample): (u64, i64)) {
+    fn see(&mut self, patch: &Patch, (blocks, may_grow): (u32, bool), (now, sample): (u64, i64)) {
         let (own, is_like) = (&self.patch, self.patch.signature.is_like(&patch.signature));
         if !self.is_recent(now) {
-            (self.since, self.since_sample, self.shaped_by) = (now, sample, 0);
+            // One block may show only a part of a signal that is back.
+            let is_back = is_like && lies_in(&patch.band, &own.band);
+            (self.since, self.since_sample) = (now, sample);
+            self.shaped_by *= u32::from(is_back);
         }
         let is_stale = now - self.seen_at > u64::from(blocks.max(8));
         // A longer sum than the quickest has its pauses in it, and a shorter may show only a part.
@@ -76,7 +79,7 @@ impl Entry {
             let Patch { power, signature, is_shared, .. } = merged;
             merged = Patch { power: power.max(patch.power), signature, is_shared, ..patch.clone() };
             self.shaped_by = blocks;
-        } else if is_like && blocks < shaping {
+        } else if is_like && may_grow && blocks < shaping {
             (merged.band, merged.reach) =
                 (hull(&own.band, &patch.band), hull(&own.reach, &patch.reach));
         }
@@ -213,18 +216,28 @@ impl Catalogue {
                 self.add(patch, blocks);
                 continue;
             };
+            // A short sum cannot join what a longer one has told apart.
+            let own = &self.entries[index];
+            let is_neighbour = |it: &Entry| {
+                it.patch.is_shared
+                    && it.shaped_by > blocks
+                    && lies_in(&it.patch.band, &patch.band)
+                    && !lies_in(&it.patch.band, &own.patch.band)
+            };
+            let may_grow = !self.recent_but(own.id).any(is_neighbour);
             let entry = &mut self.entries[index];
             if std::mem::replace(&mut entry.round, round) == round {
                 entry.patch.reach = hull(&entry.patch.reach, &patch.reach);
                 continue;
             }
-            entry.see(patch, blocks, (now, self.sample));
+            entry.see(patch, (blocks, may_grow), (now, self.sample));
             if blocks > 1 {
                 // A shorter sum may have shown it in pieces.
                 let is_piece = |it: &Entry| {
                     it.round != round
                         && !it.is_rest
                         && it.quickest <= blocks
+                        && it.shaped_by <= blocks
                         && lies_in(&it.patch.band, &patch.reach)
                         && it.patch.signature.is_like(&patch.signature)
                         && (it.patch.signature.is_sharp()

@@ -10,6 +10,8 @@ use crate::tracker::contact::Scan;
 const UNPARTED_BEAMWIDTHS: [f64; 2] = [0.15, 0.35];
 /// Within the first figure more, noise pushes them apart. Within the second, it may join them.
 const BEYOND_BEAMWIDTHS: [f64; 2] = [0.15, 0.3];
+/// Signals whose centres are further apart than this are parted by their bands.
+const ONE_BAND: f64 = 0.6;
 /// A crossing takes no longer than this, and needs speeds from so many readings.
 const MOST_SLOTS: u32 = 2000;
 const LEAST_READINGS: u32 = 24;
@@ -43,8 +45,9 @@ fn coast([first, second]: [&mut Track; 2], unparted: f64, scan: &Scan) -> Option
         it.readings >= LEAST_READINGS && it.part_of.is_none() && it.unheard_slots <= SILENT_SLOTS
     };
     let slots = first.crossing.map_or(0, |it| it.slots + 1);
-    let may_cross =
-        first.sender.place.overlaps(&second.sender.place) && is_ready(first) && is_ready(second);
+    let may_cross = first.sender.place.offset_from(&second.sender.place) < ONE_BAND
+        && is_ready(first)
+        && is_ready(second);
     (may_cross && slots < MOST_SLOTS).then_some(())?;
     let readings = [first.reading(scan), second.reading(scan)];
     let Some((contact, location)) = readings[0].or(readings[1]) else {

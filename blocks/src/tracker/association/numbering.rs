@@ -52,7 +52,10 @@ impl Numbering {
             let Some(held) = tracks.iter().find(|track| track.number == Some(number)) else {
                 return Some((1, is_others));
             };
-            let (is_silent, is_heard) = (!held.is_live(scan), new.unheard_slots == 0);
+            let may_flicker =
+                self.count == 1 && held.is_faint && held.unheard_slots <= PATIENCE_SLOTS[1];
+            let (is_silent, is_heard) =
+                (!held.is_live(scan) && !may_flicker, new.unheard_slots == 0);
             let is_established = held.is_confirmed()
                 || held.may_be_a_pulse()
                     && self.preference.prefers(&held.sender, &new.sender, OUTSHINING);

@@ -59,6 +59,8 @@ pub(super) struct Track {
     pub crossing: Option<Crossing>,
     /// Whether slots have been lost since its last reading.
     pub is_adrift: bool,
+    /// Whether noise may keep a few of its readings from showing.
+    pub is_faint: bool,
     /// All, and those since its last gap. An obvious one does not end a run.
     pub readings: u32,
     pub run: u32,
@@ -211,6 +213,7 @@ impl Track {
         self.run = if goes_on { self.run.saturating_add(1) } else { 1 };
         let gap = Some(f64::from(self.unheard_slots))
             .filter(|gap| self.readings > 0 && *gap <= LONGEST_GAP);
+        self.is_faint = location.snr < 3.0 * OBVIOUS_SNR;
         self.usual_gap = gap.unwrap_or(1.0).max(0.7 * self.usual_gap).max(contact.slots.into());
         (self.readings, self.nats) =
             (self.readings.saturating_add(1), self.nats + (location.snr - 2.0).min(MOST_NATS));
