@@ -3,6 +3,8 @@
 Frequencies are in turns a sample, and the noise has the power 1.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -174,6 +176,8 @@ def render(random: Random, scene: Scene) -> Values:
     # Each receiver has its own imbalance and leak, or all have much the same.
     spread = random.choice([0.1, np.pi])
     images = 10 ** ((scene.image_db + random.uniform(-2, 2, (elements, 1))) / 20)
-    phases = random.uniform(-np.pi, np.pi) + random.uniform(-1, 1, (elements, 1)) * spread
+    phases = (
+        random.uniform(-np.pi, np.pi) + random.uniform(-1, 1, (elements, 1)) * spread
+    )
     iq += (images * np.exp(1j * phases)).astype(np.complex64) * iq.conj()
     return np.asarray(iq + gaussian(random, elements, 1) * random.uniform(0.05, 1))

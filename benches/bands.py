@@ -116,7 +116,9 @@ def music_finds(scene: Scene, spectra: Values, source: Source) -> bool:
         vectors = np.linalg.eigh(snapshots @ snapshots.conj().T)[1]
         count = sum(bool(it.is_on(middles).any()) for it in senders)
         nulls = np.sum(np.abs(responses.conj() @ vectors[:, :-count]) ** 2, axis=1)
-        dips = np.flatnonzero((nulls < np.roll(nulls, 1)) & (nulls < np.roll(nulls, -1)))
+        dips = np.flatnonzero(
+            (nulls < np.roll(nulls, 1)) & (nulls < np.roll(nulls, -1))
+        )
         peaks_deg = scan_deg[dips[np.argsort(nulls[dips])[:count]]]
         truth_deg = float(source.angle_deg(middles).mean())
         found.append((apart_deg(peaks_deg, truth_deg) < NEAR_DEG).any())

@@ -52,6 +52,7 @@ pub(crate) struct Subspace {
     /// What each chain is multiplied by to make their noises equal. It is 0 for a dead one.
     scales: Vec<f64>,
     matrix: DMatrix<Complex64>,
+    spare: DMatrix<Complex64>,
     vector: DVector<Complex64>,
     product: DVector<Complex64>,
 }
@@ -67,6 +68,7 @@ impl Subspace {
             eigenvalues: Vec::with_capacity(4),
             scales: vec![0.0; chains],
             matrix: DMatrix::zeros(chains, chains),
+            spare: DMatrix::zeros(chains, chains),
             vector: DVector::zeros(chains),
             product: DVector::zeros(chains),
         }
@@ -211,15 +213,23 @@ impl Subspace {
     /// That is at least each chain's own noise. So no eigenvalue of noise is then above 1, however
     /// unequal the chains are (Guttman's bound).
     fn scale_by_what_others_cannot_predict(&mut self, worth: f64) {
-        let mut scaled =
-            self.matrix.map_with_location(|i, j, x| x * self.scales[i] * self.scales[j]);
-        scaled.set_diagonal(
-            &scaled.map_diagonal(|_| Complex64::from(1.0 + 10.0 * LEAST_NOISE_SHARE)),
-        );
-        let Some(inverse) = Cholesky::new(scaled).map(|root| root.inverse()) else { return };
-        let unbiased = 1.0 - (self.scales.len() - 1) as f64 / worth;
+        let (chains, mut scaled) = (self.scales.len(), std::mem::take(&mut self.spare));
+        for (i, j) in (0..chains).flat_map(|i| (0..chains).map(move |j| (i, j))) {
+            scaled[(i, j)] = self.matrix[(i, j)] * self.scales[i] * self.scales[j];
+        }
+        scaled.fill_diagonal((1.0 + 10.0 * LEAST_NOISE_SHARE).into());
+        self.spare = Cholesky::new_unchecked(scaled).unpack_dirty();
+        // Rounding may have left it without a root.
+        if !(0..chains).all(|i| self.spare[(i, i)].re > 1e-4) {
+            return;
+        }
+        let unbiased = 1.0 - (chains - 1) as f64 / worth;
         for (chain, scale) in self.scales.iter_mut().enumerate() {
-            *scale *= (inverse[(chain, chain)].re * unbiased).sqrt();
+            // The inverse's diagonal, from its root.
+            self.product.fill(Complex64::ZERO);
+            self.product[chain] = Complex64::ONE;
+            self.spare.solve_lower_triangular_mut(&mut self.product);
+            *scale *= (self.product.norm_squared() * unbiased).sqrt();
         }
     }
 

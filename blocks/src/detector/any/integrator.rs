@@ -65,9 +65,14 @@ pub(super) struct Integrator {
 }
 
 impl Integrator {
-    pub fn new(chains: usize, sums: bool) -> Self {
-        let (sum, faint_column) = (sums.then(|| Matrices::new(chains)), Vec::with_capacity(chains));
-        Self { sum, faint_column, block_columns: Vec::with_capacity(2 * chains), ..Self::default() }
+    pub fn new(chains: usize, len: usize, sums: bool) -> Self {
+        Self {
+            sum: sums.then(|| Matrices::new(chains)),
+            leftover: Leftover::new(if sums { len } else { 0 }),
+            faint_column: Vec::with_capacity(chains),
+            block_columns: Vec::with_capacity(2 * chains),
+            ..Self::default()
+        }
     }
 
     pub fn restart(&mut self, id: u64) {

@@ -24,6 +24,11 @@ pub(super) struct Leftover {
 }
 
 impl Leftover {
+    pub fn new(len: usize) -> Self {
+        let (power, scratch) = (Vec::with_capacity(len), Vec::with_capacity(len));
+        Self { power, scratch, part: Vec::with_capacity(len), ..Self::default() }
+    }
+
     /// Begins a sum for a signal in `band`, of a spectrum of `len` bins.
     pub fn restart(&mut self, band: &Bins, len: usize) {
         (self.band, self.blocks) = (common(&widened(band, MARGIN_BINS), &(0..len)), 0);

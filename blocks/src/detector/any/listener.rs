@@ -66,7 +66,7 @@ impl Listener {
             catalogue: Catalogue::new(len),
             tuner: Tuner::new(pilot, tunings, listening.sweep_len),
             integrators: (0..=tunings + trials)
-                .map(|_| Integrator::new(chains, is_steady))
+                .map(|_| Integrator::new(chains, len, is_steady))
                 .collect(),
             tried: Vec::with_capacity(tunings + trials + 1),
             trials,
@@ -95,12 +95,11 @@ impl Listener {
     /// Adds what it hears in a block. False if the samples are of no use.
     pub fn listen(&mut self, history: &History, work: &mut Work) -> bool {
         let (start, len, first) = (work.start, work.spectra.len(), work.out.list.len());
-        if self
-            .whole_block
-            .as_mut()
-            .is_some_and(|it| it.read((history, start, len), work.reader, work.out))
-        {
-            return true;
+        if let Some(whole_block) = &mut self.whole_block {
+            if whole_block.read((history, start, len), work.reader, work.out) {
+                return true;
+            }
+            whole_block.hand_back(&mut self.catalogue);
         }
         if !work.spectra.load(history, start) {
             return false;

@@ -5,7 +5,8 @@ use beamtrack_tracking::separation::{likeness, power};
 use num_complex::Complex64;
 
 use super::reader::Reader;
-use crate::dsp::{History, Question, kernels, widen};
+use crate::detector::band::{Catalogue, Signature};
+use crate::dsp::{History, Question, kernels, narrow, widen};
 use crate::measurement::{Measurements, Sender};
 
 /// With this much more power than the noise, over all chains, the whole band's noise adds under 8 %
@@ -53,6 +54,14 @@ impl WholeBlock {
             (self.left, self.noise) = (SURVEY_INTERVAL_BLOCKS - 1, subspace.noise);
             (self.sender, self.power) = (sender, power);
             self.column.clone_from(&subspace.columns);
+        }
+    }
+
+    /// Tells `catalogue` where the signal has moved to since the last survey.
+    pub fn hand_back(&mut self, catalogue: &mut Catalogue) {
+        if let Some(entry) = self.sender.signal.take().and_then(|id| catalogue.get_mut(id)) {
+            entry.patch.signature =
+                Signature::of_values(self.column.iter().map(|it| narrow(*it)), 0.0);
         }
     }
 
