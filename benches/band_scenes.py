@@ -61,7 +61,7 @@ class Source:
         start, on, off = self.keying
         return np.asarray((samples - start) % (on + off) < on)
 
-    def overlaps(self, other: "Source") -> bool:
+    def overlaps(self, other: Source) -> bool:
         return abs(self.centre - other.centre) < (self.width + other.width) / 2 + 0.008
 
 
