@@ -6,7 +6,7 @@ use beamtrack_tracking::model::Position;
 use beamtrack_tracking::{Direction, Steering};
 use serde::{Deserialize, Serialize};
 
-use crate::messages::Fact;
+use crate::messages::{Fact, Pace};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -26,6 +26,8 @@ pub(crate) struct Annotation {
     probe_phase_deg: Option<Arc<[f64]>>,
     #[serde(rename = "beamtrack:settling", skip_serializing_if = "std::ops::Not::not")]
     settling: bool,
+    #[serde(rename = "beamtrack:pace", skip_serializing_if = "Option::is_none")]
+    pace: Option<Pace>,
     #[serde(rename = "beamtrack:gap_is_estimated", skip_serializing_if = "std::ops::Not::not")]
     pub gap_is_estimated: bool,
 }
@@ -45,6 +47,7 @@ impl Annotation {
                 annotation.probe_phase_deg = Some(Arc::clone(phases))
             }
             Fact::Probe(None) => annotation.settling = true,
+            Fact::Pace(pace) => annotation.pace = Some(*pace),
             Fact::CalibratingUntil(_)
             | Fact::LeftOut(_)
             | Fact::Calibrated(_)
@@ -70,6 +73,7 @@ impl Annotation {
                 snr_db,
             )
         };
-        probe.into_iter().chain(self.true_angle_deg.map(truth).map(Fact::Truth))
+        let truth = self.true_angle_deg.map(truth).map(Fact::Truth);
+        probe.into_iter().chain(truth).chain(self.pace.map(Fact::Pace))
     }
 }

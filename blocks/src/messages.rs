@@ -9,7 +9,7 @@ use beamtrack_iq::Samples;
 use beamtrack_tracking::model::{Position, Truth};
 use beamtrack_tracking::{Array, Bearing, Fix, Miss, Steering};
 use num_complex::Complex64;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::measurement::Measurements;
 
@@ -59,6 +59,27 @@ pub(crate) enum Fact {
     Calibrated(PhaseDoubt),
     /// The receiver is tuned to this many times its first frequency.
     Retuned(f64),
+    /// Real shifters get their settings at this pace.
+    Pace(Pace),
+}
+
+/// How trackers are asked for the probes of real shifters. Every `check_interval`th setting is a
+/// check in place of a probe, unless that is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub(crate) enum Pace {
+    /// The next follows once a pilot has been heard through the last, which takes about a turn.
+    OneAtATime { turn_samples: u64, check_interval: u32 },
+    /// One for every `hold_slots`th slot, so many slots ahead.
+    InFlight { lead_slots: u32, hold_slots: u32, check_interval: u32 },
+    /// None, while the loop's delay is measured.
+    Paused,
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self::OneAtATime { turn_samples: 0, check_interval: 0 }
+    }
 }
 
 /// The variance of a calibrated channel's phase, which grows away from where it was measured.
@@ -110,6 +131,8 @@ pub(crate) enum Event {
     /// These slots, by number, fell in a gap.
     Skipped(Range<u64>),
     Plan(Plan),
+    /// The last pilots may have had the wrong settings, so what they showed is void.
+    Mislabelled,
     /// The run has measured its array, which is this from here on.
     Array(Array),
     Calibrated(PhaseDoubt),
@@ -140,6 +163,47 @@ pub(crate) struct Plan {
     pub purpose: Purpose,
     /// The sample up to which virtual shifters hold it.
     pub until: i64,
+    pub cue: Cue,
+}
+
+/// When real shifters take a setting, and what for.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cue {
+    /// The sample that the detector had come to.
+    pub planned_at: Option<i64>,
+    pub due: Due,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Due {
+    #[default]
+    Now,
+    /// It leaves at this sample.
+    At(i64),
+    /// It is in force for the pilot that starts at this one.
+    Before(i64),
+}
+
+/// Who gets the pilots that come through a setting.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum Role {
+    /// A tracker, or a calibration.
+    #[default]
+    Probe,
+    /// The watch on the loop's delay.
+    Check,
+    /// The measurement of that delay.
+    Sounding(Symbol),
+    /// Only the search for their timing.
+    Unheeded,
+}
+
+/// One of the two settings between which a bar of a sounding switches.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Symbol {
+    pub bar: u32,
+    pub is_muted: bool,
 }
 
 pub(crate) enum Purpose {
@@ -151,6 +215,10 @@ pub(crate) enum Purpose {
     Probe { beam: usize, lead_pilots: u32 },
     /// Keep the last setting for longer.
     Hold,
+    /// Be deaf to the source that is being followed.
+    Check,
+    /// Take this beam of the sweep, perhaps widened or muted.
+    Sound { beam: usize, is_wide: bool, is_muted: bool },
 }
 
 /// Tracker → sinks.
@@ -196,13 +264,20 @@ impl Report {
     }
 }
 
-/// Weight sink → virtual shifters.
+/// Weight sink → shifters.
 #[derive(Clone, Debug)]
 pub(crate) struct Command {
     pub probe: Steering,
     pub until: i64,
     /// The beam that it probes for, if that one is locked.
     pub locked_beam: Option<usize>,
+    pub cue: Cue,
+}
+
+impl Command {
+    pub fn at_once(probe: Steering) -> Self {
+        Self { probe, until: i64::MAX, locked_beam: None, cue: Cue::default() }
+    }
 }
 
 /// The state of one beam.

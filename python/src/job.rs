@@ -32,6 +32,11 @@ impl Job {
     }
 
     #[staticmethod]
+    fn live(request: Request, log: Log) -> PyResult<Self> {
+        Self::start(request, log, Options::live)
+    }
+
+    #[staticmethod]
     fn replay_files(request: Request, log: Log, files: Vec<PathBuf>) -> PyResult<Self> {
         Self::start(request, log, move |options| options.replay(&files))
     }

@@ -26,6 +26,14 @@ impl Receiver {
         backend::Receiver::open(settings).map(Self)
     }
 
+    /// The same for one device, with its pins, for a [`PinLink`](crate::PinLink).
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), and for several devices.
+    pub fn open_with_gpio(settings: &RadioSettings) -> Result<(Self, Gpio), Error> {
+        backend::Receiver::open_with_pins(settings).map(|(it, pins)| (Self(it), Gpio(pins)))
+    }
+
     /// The sample rate that the devices report.
     pub fn rate_hz(&self) -> f64 {
         self.0.rate_hz()
@@ -62,6 +70,9 @@ impl SampleStream for Receiver {
         self.0.realignment()
     }
 }
+
+/// The pins of a radio that is open as a [`Receiver`].
+pub struct Gpio(pub(crate) backend::Pins);
 
 /// One transmit channel of one radio. Full scale is 1.
 ///

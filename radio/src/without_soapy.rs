@@ -1,5 +1,7 @@
 //! Stands in for the radios in a build without SoapySDR: nothing opens, so no value ever exists.
 
+use std::time::Instant;
+
 use beamtrack_iq::{Chunk, Realign, Samples};
 use num_complex::Complex32;
 
@@ -20,6 +22,10 @@ pub enum Receiver {}
 
 impl Receiver {
     pub fn open(_settings: &RadioSettings) -> Result<Self, Error> {
+        Err(unavailable())
+    }
+
+    pub fn open_with_pins(_settings: &RadioSettings) -> Result<(Self, Pins), Error> {
         Err(unavailable())
     }
 
@@ -48,6 +54,26 @@ impl Receiver {
     }
 
     pub fn read(&mut self, _buffer: &mut Samples) -> Result<Chunk, Error> {
+        match *self {}
+    }
+}
+
+pub enum Pins {}
+
+impl Pins {
+    pub fn queue_len(&self) -> usize {
+        match *self {}
+    }
+
+    pub fn claim(&mut self, _bank: &str, _pins: &[u32]) -> Result<(), String> {
+        match *self {}
+    }
+
+    pub fn read_clock(&self) -> Result<Option<(Instant, i64)>, String> {
+        match *self {}
+    }
+
+    pub fn write(&mut self, _word: u32, _sample: Option<i64>) -> Result<bool, String> {
         match *self {}
     }
 }

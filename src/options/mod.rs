@@ -231,7 +231,7 @@ recorded_options! {
         /// The pilots by which virtual shifters lag [default: 0]
         #[arg(long, value_name = "N", value_parser = count::<u32>(0, limits::LOOP_DELAY))]
         pub loop_delay: Option<u32> => "loop_delay" if Always,
-        /// How long real shifters and the radio's buffers take to show a new beam [default: 0.05]
+        /// How long real shifters and the radio's buffers take to show a new beam [default: measured]
         #[arg(long, value_name = "SECONDS", value_parser = within(0.0, limits::SETTLE_S))]
         pub settle: Option<f64> => "settle_s" if Always,
     }
@@ -393,8 +393,8 @@ pub struct OutputOptions {
     /// The closing summary as JSON; - is standard output
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub summary: Option<PathBuf>,
-    /// Where the phase settings go: udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST.
-    /// Repeat for more
+    /// Where the phase settings go: udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/…, iio://HOST
+    /// or the radio's own pins, as gpio://FP0. Repeat for more
     #[arg(long, value_name = "URL")]
     pub weights: Vec<String>,
     /// The steered, summed IQ: cf32, or as the extension says; also - or zmq://HOST:PORT

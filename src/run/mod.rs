@@ -9,6 +9,7 @@ mod stream;
 use std::sync::Arc;
 
 use beamtrack_blocks::{Monitor, Pipeline};
+use beamtrack_radio::PinLink;
 
 use crate::setup::{Setup, outputs};
 use crate::view::Subject;
@@ -32,11 +33,16 @@ pub struct Run {
 }
 
 impl Run {
-    fn open(setup: Setup, subject: Subject, mut pipeline: Pipeline) -> anyhow::Result<Self> {
+    fn open(
+        setup: Setup,
+        subject: Subject,
+        mut pipeline: Pipeline,
+        pins: Option<PinLink>,
+    ) -> anyhow::Result<Self> {
         let output = &setup.options.output;
         // Before any file is made, so that a port in use leaves the files as they were.
         let listener = output.ui.as_ref().map(|address| address.listen()).transpose()?;
-        outputs::attach(&setup, &mut pipeline)?;
+        outputs::attach(&setup, &mut pipeline, pins)?;
         if let Some(path) = &output.plot {
             let plot = Plot::new(path.clone(), subject.clone(), Arc::clone(&pipeline.monitor));
             pipeline.observers.push(Box::new(plot));

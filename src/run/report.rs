@@ -80,6 +80,17 @@ pub fn readable(summary: &Summary, setup: &Setup) -> String {
                 .zip(summary.latency_us.p99)
                 .map(|(p50, p99)| format!("{p50:.1} µs median, {p99:.1} µs p99")),
         ),
+        (
+            "loop delay",
+            summary.loop_delay_s.zip(summary.loop_jitter_s).map(|(delay_s, jitter_s)| {
+                let used = percent(summary.used_pilots as f64 / summary.pilots.max(1) as f64);
+                format!(
+                    "{:.3} ± {:.3} ms; {used} of the pilots used",
+                    1e3 * delay_s,
+                    1e3 * jitter_s
+                )
+            }),
+        ),
         ("blocks", Some(summary.blocks.iter().map(block).collect::<Vec<_>>().join("\n"))),
     ];
     table(rows.into_iter().filter_map(|(label, value)| Some((label, value?)))).trim_end().into()
@@ -99,12 +110,22 @@ pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow
     }
     let (pilot, slots) = (&setup.pilot, summary.samples / setup.pilot.period as u64);
     let is_simulated = setup.origin.is_simulated();
+    let has_real_shifters = setup.origin.is_live && setup.options.shifters.settle.is_some();
     let why = match &pilot.waveform {
         _ if was_stopped && slots < 100 => "the run was interrupted before it could".into(),
         _ if slots == 0 => format!("the input ended after {} samples, less than one pilot period of {}; lower --pilot-period", summary.samples, pilot.period),
         _ if slots == 1 => "the input held only one slot, and a lock takes two; lower --pilot-period".into(),
         _ if only_calibrated => "the run ended within the calibration; lower --calibrate-pilots, or run for longer".into(),
         _ if is_simulated => format!("the signal was too weak, too fast or too short in {slots} slots; raise --snr-db or --pilots"),
+        _ if summary.used_pilots > 0 && summary.loop_delay_s.is_some() => format!(
+            "{} settings of the shifters were heard through, but no direction stood out; check that the shifters obey \
+             --weights in the order of the elements, or measure them with --calibrate-elements",
+            summary.used_pilots
+        ),
+        _ if has_real_shifters && summary.used_pilots == 0 && summary.pilots > 0 => {
+            "no pilot was heard to change with the settings; check that the shifters obey --weights, and that the \
+             transmitter is on and as --pilot says, or run for longer".into()
+        }
         _ if summary.used_pilots > 0 && setup.options.shifters.settle.is_some() => format!(
             "{} settings of the shifters were heard through, but no direction stood out; raise --settle, check that the \
              shifters obey --weights in the order of the elements, or run for longer",
@@ -112,8 +133,9 @@ pub fn check_lock(summary: &Summary, setup: &Setup, was_stopped: bool) -> anyhow
         ),
         Waveform::Sequence(_) if summary.pilots == 0 => format!(
             "no pilot was found in {} samples; check that the transmitter is on, and that --pilot-length, --pilot-root, \
-             --pilot-period and --rate match it, or try --inverted-spectrum or --pilot any",
-            summary.samples
+             --pilot-period and --rate match it, or try --inverted-spectrum or --pilot any{}",
+            summary.samples,
+            if has_real_shifters { "; shifters that do not obey --weights may be deaf to it" } else { "" }
         ),
         Waveform::Tone if summary.used_pilots == 0 => {
             "no tone stood out from the noise; check --pilot-offset (a tone at 0 Hz needs --pilot-offset 0), or raise --pilot-period".into()

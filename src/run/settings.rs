@@ -4,6 +4,7 @@ use std::path::Path;
 
 use beamtrack_blocks::{Source, TrackColumns};
 use beamtrack_iq::Recording;
+use beamtrack_radio::PinLink;
 use beamtrack_tracking::{Array, Tracker};
 use num_complex::Complex64;
 
@@ -27,6 +28,7 @@ pub struct Settings {
     setup: Setup,
     source: Source,
     subject: Subject,
+    pins: Option<PinLink>,
 }
 
 impl Settings {
@@ -52,9 +54,9 @@ impl Settings {
     }
 
     pub(crate) fn radio(options: Live, request: &Request) -> anyhow::Result<Self> {
-        let (setup, stream) = source::live(&options.radio, options.calibration, options.run)?;
+        let (setup, stream, pins) = source::live(&options.radio, options.calibration, options.run)?;
         let subject = Subject::radio(&setup, &options.radio);
-        Ok(Self::new(setup, Source::Stream(stream), subject, request))
+        Ok(Self { pins, ..Self::new(setup, Source::Stream(stream), subject, request) })
     }
 
     pub(super) fn fed(options: Stream, request: &Request) -> anyhow::Result<Self> {
@@ -68,7 +70,7 @@ impl Settings {
         setup.origin.files.extend(request.flowgraph_file.map(Path::to_owned));
         request.flags.check_tracking(&setup);
         tracing::debug!("{}: {}", subject.title, subject.details);
-        Self { setup, source, subject }
+        Self { setup, source, subject, pins: None }
     }
 
     /// The array that tracks, which a tracker of your own needs to know.
@@ -97,7 +99,7 @@ impl Settings {
     /// If an output cannot be made or reached, or would destroy an input or a recording.
     pub fn open(self) -> anyhow::Result<Run> {
         let pipeline = self.setup.pipeline(self.source);
-        Run::open(self.setup, self.subject, pipeline)
+        Run::open(self.setup, self.subject, pipeline, self.pins)
     }
 
     /// The same with a tracker of your own, which `make` gives for each transmitter. `name` stands
@@ -110,13 +112,13 @@ impl Settings {
         name: &str,
         mut make: impl FnMut() -> anyhow::Result<Box<dyn Tracker>>,
     ) -> anyhow::Result<Run> {
-        let Self { mut setup, source, mut subject } = self;
+        let Self { mut setup, source, mut subject, pins } = self;
         let mut pipeline = setup.pipeline(source);
         for tracker in &mut pipeline.trackers {
             *tracker = make()?;
         }
         setup.tracker_name = name.into();
         subject.describe(&setup);
-        Run::open(setup, subject, pipeline)
+        Run::open(setup, subject, pipeline, pins)
     }
 }

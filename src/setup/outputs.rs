@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use beamtrack_blocks::{Pipeline, TrackFormat, TrackWriter, WeightsLink};
 use beamtrack_iq::{IqWriter, SampleFormat, SigmfWriter};
+use beamtrack_radio::PinLink;
 
 use super::{Setup, recording};
 use crate::usage::{require, usage};
@@ -128,11 +129,12 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     }
 }
 
-pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
+/// `pins` are those of the radio that is the source, if `--weights` names them.
+pub fn attach(setup: &Setup, pipeline: &mut Pipeline, pins: Option<PinLink>) -> anyhow::Result<()> {
     let (output, signal) = (&setup.options.output, &setup.options.signal);
     Targets::of(setup).check(&setup.origin.files, output.force)?;
 
-    pipeline.weights = weights_link(setup)?;
+    pipeline.weights = weights_link(setup, pins)?;
     if let Some(target) = &output.beam_out {
         pipeline.beam_out = Some(IqWriter::with_channels(
             target,
@@ -176,14 +178,18 @@ pub fn attach(setup: &Setup, pipeline: &mut Pipeline) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn weights_link(setup: &Setup) -> anyhow::Result<Option<WeightsLink>> {
+fn weights_link(setup: &Setup, mut pins: Option<PinLink>) -> anyhow::Result<Option<WeightsLink>> {
     let urls = &setup.options.output.weights;
     for (index, url) in urls.iter().enumerate() {
         require!(
-            ["udp://", "zmq://", "serial://", "iio://"]
+            ["udp://", "zmq://", "serial://", "iio://", "gpio://"]
                 .iter()
                 .any(|scheme| url.starts_with(scheme)),
-            "--weights {url}: expected udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/… or iio://HOST"
+            "--weights {url}: expected udp://HOST:PORT, zmq://HOST:PORT, serial:///dev/…, iio://HOST or gpio://BANK"
+        );
+        require!(
+            pins.is_some() || !url.starts_with("gpio://"),
+            "--weights {url}: pins are those of the radio that receives, so only `live` has any"
         );
         if urls[..index].contains(url) {
             tracing::info!("--weights {url} is given twice, and gets each setting once");
@@ -192,7 +198,10 @@ fn weights_link(setup: &Setup) -> anyhow::Result<Option<WeightsLink>> {
     let calibration = setup.origin.calibration.as_ref();
     let offsets_deg = calibration.map_or(&[][..], |file| &file.element_phase_offsets_deg);
     let distinct = urls.iter().enumerate().filter(|(index, url)| !urls[..*index].contains(url));
-    let links = distinct.map(|(_, url)| WeightsLink::open(url, setup.data_rig, offsets_deg));
+    let links = distinct.map(|(_, url)| match pins.take_if(|_| url.starts_with("gpio://")) {
+        Some(pins) => Ok(WeightsLink::of_pins(pins, setup.data_rig, offsets_deg)),
+        None => WeightsLink::open(url, setup.data_rig, offsets_deg),
+    });
     Ok(links.collect::<anyhow::Result<Vec<_>>>()?.into_iter().reduce(WeightsLink::and))
 }
 

@@ -9,7 +9,8 @@ use super::{Origin, geometry, limits, pattern};
 use crate::options::RunOptions;
 use crate::usage::{require, usage};
 
-const DEFAULT_SETTLE_S: f64 = 0.05;
+/// Without `--settle`, a calibration waits this long, as it comes before the delay is measured.
+const CALIBRATION_SETTLE_S: f64 = 0.05;
 
 /// Gives the array that tracks, and the one that carries data.
 pub fn resolve(options: &mut RunOptions, origin: &mut Origin) -> anyhow::Result<(Array, Array)> {
@@ -92,16 +93,26 @@ pub fn shifter_timing(
         shifters.loop_delay.is_none_or(|pilots| pilots == 0),
         "--loop-delay is for virtual shifters; real ones have --settle"
     );
-    let settle_s = *shifters.settle.get_or_insert(DEFAULT_SETTLE_S);
+    let is_measured = shifters.settle.is_none();
+    // A recording keeps that, so its replay calibrates alike.
+    let settle_s = *shifters.settle.get_or_insert(CALIBRATION_SETTLE_S);
     let rate_hz =
         options.signal.rate.or((settle_s == 0.0 && beams == 1).then_some(1.0)).ok_or_else(
             || usage!("--settle is in seconds, but the sample rate is unknown; give --rate"),
         )?;
     let guard_s = (pilot.period - pilot.length()) as f64 / rate_hz;
     require!(
+        beams == 1 || !is_measured || settle_s < guard_s,
+        "--beams needs --settle, as the loop's delay is measured on one transmitter; it must be less than the {guard_s:.6} s between two pilots"
+    );
+    require!(
         beams == 1 || settle_s < guard_s,
         "--beams needs shifters that settle between two pilots, which are {guard_s:.6} s apart, but --settle is {settle_s} s; \
          lengthen --pilot-period, or lower --settle"
     );
-    Ok(ShifterTiming::Settling { samples: (settle_s * rate_hz).round() as u64 })
+    let samples = (settle_s * rate_hz).round() as u64;
+    Ok(match is_measured && beams == 1 {
+        true => ShifterTiming::Measured { calibration_samples: samples },
+        false => ShifterTiming::Settling { samples },
+    })
 }

@@ -3,7 +3,7 @@
 use anyhow::Context;
 use beamtrack_blocks::{Scene, Stream};
 use beamtrack_iq::Recording;
-use beamtrack_radio::{RadioSettings, Receiver};
+use beamtrack_radio::{PinLink, RadioSettings, Receiver};
 use beamtrack_tracking::Array;
 use beamtrack_tracking::model::{Channel, Motion};
 use tracing::warn;
@@ -287,8 +287,9 @@ pub fn live(
     radio: &RadioOptions,
     calibration: ChannelOptions,
     mut run: RunOptions,
-) -> anyhow::Result<(Setup, Stream)> {
+) -> anyhow::Result<(Setup, Stream, Option<PinLink>)> {
     check_channels(&calibration)?;
+    let pins = wanted_pins(&run)?;
     if radio.device.len() > 1 {
         calibration::check_separate_devices(&calibration)?;
     }
@@ -300,7 +301,10 @@ pub fn live(
         channel_count,
         ..radio_settings(radio, &run.signal)?
     };
-    let receiver = Receiver::open(&settings)?;
+    let (receiver, gpio) = match pins {
+        Some(_) => Receiver::open_with_gpio(&settings).map(|(it, gpio)| (it, Some(gpio)))?,
+        None => (Receiver::open(&settings)?, None),
+    };
     (run.signal.rate, run.signal.freq) = (Some(receiver.rate_hz()), Some(receiver.frequency_hz()));
     let separate_devices = receiver.separate_devices();
     let stream = Stream::new(receiver, true);
@@ -313,5 +317,23 @@ pub fn live(
         ..Origin::default()
     };
     let stream = wired(stream, &calibration, &origin);
-    Ok((Setup::new(run, calibration, origin)?, stream))
+    let setup = Setup::new(run, calibration, origin)?;
+    let elements = setup.data_rig.elements();
+    let open = |(gpio, (url, bits)): (_, (String, _))| PinLink::open(gpio, &url, elements, bits);
+    let pins = gpio.zip(pins).map(open).transpose().map_err(|error| usage!("{error}"))?;
+    Ok((setup, stream, pins))
+}
+
+/// The URL of the radio's pins, if the weights go there, and the bits of each shifter.
+fn wanted_pins(run: &RunOptions) -> anyhow::Result<Option<(String, u32)>> {
+    let mut urls = run.output.weights.iter().filter(|url| url.starts_with("gpio://"));
+    let Some(url) = urls.next() else { return Ok(None) };
+    require!(
+        urls.all(|other| other == url),
+        "--weights names two sets of pins, but the radio has one queue for its writes; give one"
+    );
+    let bits = run.shifters.phase_bits;
+    let bits =
+        bits.ok_or_else(|| usage!("--weights {url} needs --phase-bits, the pins of each shifter"))?;
+    Ok(Some((url.clone(), bits)))
 }

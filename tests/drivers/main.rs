@@ -11,4 +11,5 @@ mod support;
 mod as_written;
 mod beacon;
 mod bench;
+mod real_loop;
 mod usb_arrays;

@@ -2,28 +2,17 @@
 #pragma once
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <complex>
 #include <cstdint>
-#include <cstdlib>
 #include <random>
-#include <string>
 #include <vector>
 
-using Clock = std::chrono::steady_clock;
+#include "settings.hpp"
+#include "shifters.hpp"
 
-inline Clock::duration seconds(double count) {
-    return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(count));
-}
-
-// The number in the environment variable FAKE_`name`.
-inline double setting(const std::string& name, double otherwise) {
-    const char* text = std::getenv(("FAKE_" + name).c_str());
-    return text ? std::atof(text) : otherwise;
-}
-
-// One element of the array, with its receiver. `Part` is I or Q as the radio delivers it.
+// One element of the array, or all behind shifters, with its receiver. `Part` is I or Q as the
+// radio delivers it.
 template <typename Part>
 class Antenna {
   public:
@@ -44,15 +33,18 @@ class Antenna {
             const Part* cut = &noise_[2 * (random_() % (kTable - kCut))];
             std::copy_n(cut, 2 * std::min(kCut, count - done), out + 2 * done);
         }
+        if (shifters_) shifters_->listen();
         for (int64_t start = first - first % period_; start < first + count; start += period_) {
             const int64_t end = std::min(start + length_, first + count);
-            int64_t at = std::max(start, first);
             const std::complex<double> step = std::polar(1.0, 2 * M_PI * offsetHz_ / rateHz_);
-            for (std::complex<double> path = gainAt(at); at < end; at++, path *= step) {
-                const std::complex<double> sample = path * pilot_[at - start];
-                Part* parts = out + 2 * (at - first);
-                parts[0] = digitise(parts[0] + sample.real());
-                parts[1] = digitise(parts[1] + sample.imag());
+            for (int64_t at = std::max(start, first); at < end;) {
+                const int64_t until = shifters_ ? std::min(end, shifters_->advanceTo(at)) : end;
+                for (std::complex<double> path = gainAt(at); at < until; at++, path *= step) {
+                    const std::complex<double> sample = path * pilot_[at - start];
+                    Part* parts = out + 2 * (at - first);
+                    parts[0] = digitise(parts[0] + sample.real());
+                    parts[1] = digitise(parts[1] + sample.imag());
+                }
             }
         }
     }
@@ -68,11 +60,18 @@ class Antenna {
     std::complex<double> gainAt(int64_t sample) const {
         const double timeS = sample / rateHz_;
         const double cycles = std::max(timeS - holdS_, 0.0) / swingS_;
-        const double angle = swingDeg_ * M_PI / 180 * std::sin(2 * M_PI * cycles);
-        const double ownPhase = 2.4 * element_ * (element_ + 1);
-        return std::polar(
-            fullScale_ * kNoiseRms * std::sqrt(snr_ / length_),
-            ownPhase + 2 * M_PI * offsetHz_ * timeS - M_PI * element_ * std::sin(angle));
+        const double sine = std::sin(2 * M_PI * cycles);
+        const double swing = isTriangle_ ? std::asin(sine) / M_PI_2 : sine;
+        const double lag = -M_PI * std::sin(swingDeg_ * M_PI / 180 * swing);
+        const std::complex<double> path = std::polar(
+            fullScale_ * kNoiseRms * std::sqrt(snr_ / length_), 2 * M_PI * offsetHz_ * timeS);
+        if (!shifters_) return path * std::polar(1.0, (2.4 * (element_ + 1) + lag) * element_);
+        const std::vector<double>& phasesDeg = shifters_->phasesDeg();
+        std::complex<double> sum;
+        for (size_t m = 0; m < phasesDeg.size(); m++) {
+            sum += std::polar(1.0, lag * m + phasesDeg[m] * M_PI / 180);
+        }
+        return path * sum / std::sqrt(double(phasesDeg.size()));
     }
 
     const int element_;
@@ -82,6 +81,8 @@ class Antenna {
     const double offsetHz_ = setting("OFFSET_HZ", 1300);
     const double holdS_ = setting("HOLD_S", 0.3), swingS_ = setting("SWING_S", 6);
     const double swingDeg_ = setting("SWING_DEG", 30);
+    const bool isTriangle_ = setting("TRIANGLE", 0);
+    Shifters* const shifters_ = Shifters::get();
     std::minstd_rand random_;
     std::vector<Part> noise_ = std::vector<Part>(2 * kTable);
     std::vector<std::complex<double>> pilot_;

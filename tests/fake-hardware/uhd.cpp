@@ -2,6 +2,8 @@
 // drives it through its property tree.
 
 #include <cstdio>
+#include <deque>
+#include <mutex>
 #include <optional>
 #include <thread>
 #include <uhd/device.hpp>
@@ -13,6 +15,7 @@
 #include <uhd/utils/static.hpp>
 
 #include "air.hpp"
+#include "stall.hpp"
 
 namespace {
 
@@ -21,7 +24,7 @@ using uhd::fs_path;
 using uhd::meta_range_t;
 using uhd::time_spec_t;
 
-constexpr int64_t kPacket = 2000;
+const int64_t kPacket = setting("PACKET", 2000);
 
 // The clock that all boards share.
 struct DeviceTime {
@@ -32,6 +35,53 @@ struct DeviceTime {
         return zero + seconds(time.get_real_secs());
     }
 } deviceTime;
+
+// The commands that wait for their time. They run in order, and a late one runs at once.
+class CommandQueue {
+  public:
+    explicit CommandQueue(size_t length) : length_(length) {}
+
+    void setTime(time_spec_t time) {
+        const std::lock_guard lock(mutex_);
+        time_ = time;
+    }
+
+    void writePins(uint32_t word) {
+        if (heldEvery_ && ++writes_ % heldEvery_ == 0) std::this_thread::sleep_for(held_);
+        std::unique_lock lock(mutex_);
+        const Clock::time_point runs = enqueue();
+        if (Shifters::get()) Shifters::get()->setPins(runs, word);
+        // The call that fills the queue returns only when the oldest has run.
+        const Clock::time_point room = waiting_.size() < length_ ? Clock::now() : waiting_.front();
+        lock.unlock();
+        std::this_thread::sleep_until(room);
+    }
+
+    time_spec_t readClock() {
+        std::unique_lock lock(mutex_);
+        const Clock::time_point runs = enqueue();
+        lock.unlock();
+        if (runs > Clock::now()) std::fprintf(stderr, "fake USRP: a clock read has to wait\n");
+        std::this_thread::sleep_until(runs);
+        return deviceTime.now();
+    }
+
+  private:
+    Clock::time_point enqueue() {
+        const Clock::time_point now = Clock::now();
+        while (!waiting_.empty() && waiting_.front() <= now) waiting_.pop_front();
+        const Clock::time_point first = waiting_.empty() ? now : waiting_.back();
+        return waiting_.emplace_back(std::max(first, deviceTime.wallTime(time_)));
+    }
+
+    const size_t length_;
+    const int64_t heldEvery_ = setting("HELD_WRITES", 0);
+    const Clock::duration held_ = seconds(setting("HELD_S", 0.004));
+    int64_t writes_ = 0;
+    std::mutex mutex_;
+    time_spec_t time_;
+    std::deque<Clock::time_point> waiting_;
+};
 
 class Receiver : public uhd::rx_streamer {
   public:
@@ -51,6 +101,7 @@ class Receiver : public uhd::rx_streamer {
         start_ = command.stream_now ? deviceTime.now() : command.time_spec;
         isLate_ = !command.stream_now && *start_ < deviceTime.now();
         position_ = 0;
+        if (Shifters::get()) Shifters::get()->start(deviceTime.wallTime(*start_), rateHz_);
     }
 
     size_t recv(const buffs_type& buffers, size_t most, uhd::rx_metadata_t& metadata,
@@ -62,9 +113,11 @@ class Receiver : public uhd::rx_streamer {
             position_ += std::exchange(lost_, 0);
             return fail(metadata.ERROR_CODE_OVERFLOW);
         }
+        if (stallMs_ && position_ >= faultAt_) stallProgram(std::exchange(stallMs_, 0));
         const int64_t packetEnd = (position_ / kPacket + 1) * kPacket;
         const auto limit = Clock::now() + seconds(timeoutS);
-        const auto due = start_ ? deviceTime.wallTime(timeOf(packetEnd)) : Clock::time_point::max();
+        const auto due =
+            start_ ? deviceTime.wallTime(timeOf(packetEnd)) + buffer_ : Clock::time_point::max();
         std::this_thread::sleep_until(std::min(due, limit));
         if (due > limit) return fail(metadata.ERROR_CODE_TIMEOUT);
 
@@ -86,7 +139,8 @@ class Receiver : public uhd::rx_streamer {
 
     const double rateHz_;
     const int64_t faultAt_ = setting("FAULT_S", 1) * rateHz_;
-    int64_t lost_ = setting("LOSE", 0), position_ = 0;
+    const Clock::duration buffer_ = seconds(setting("BUFFER_S", 0));
+    int64_t lost_ = setting("LOSE", 0), stallMs_ = setting("STALL_MS", 0), position_ = 0;
     std::vector<Antenna<float>> antennas_;
     std::optional<time_spec_t> start_;
     bool isLate_ = false;
@@ -135,7 +189,9 @@ class Usrp : public uhd::device {
         const bool isB210 = args.get("type") == "b200";
         add<std::string>(board / "name", isB210 ? "B210" : "X310");
         add(board / "tick_rate", 200e6);
-        addTime(board / "time");
+        const auto queue = std::make_shared<CommandQueue>(isB210 ? 3 : 85);
+        addTime(board / "time", queue);
+        addPins(board / "gpio/FP0", queue);
         for (const char* source : {"clock_source", "time_source"}) {
             addChoice(board / source, args.get(source, "internal"), {"internal", "external"});
         }
@@ -158,12 +214,28 @@ class Usrp : public uhd::device {
         }
     }
 
-    void addTime(const fs_path& time) {
-        _tree->create<time_spec_t>(time / "now").set_publisher([] { return deviceTime.now(); });
+    void addPins(const fs_path& bank, const std::shared_ptr<CommandQueue>& queue) {
+        // As they boot, they are inputs, and follow the transceiver. UHD spells manual "ATR".
+        add(bank / "CTRL", Names(32, "GPIO"));
+        add(bank / "DDR", Names(32, "INPUT"));
+        _tree->create<uint32_t>(bank / "OUT").set(0).add_coerced_subscriber([=](uint32_t word) {
+            const Names control = _tree->access<Names>(bank / "CTRL").get();
+            const Names direction = _tree->access<Names>(bank / "DDR").get();
+            for (size_t pin = 0; pin < 32; pin++) {
+                if (control[pin] != "ATR" || direction[pin] == "INPUT") word &= ~(1u << pin);
+            }
+            queue->writePins(word);
+        });
+    }
+
+    void addTime(const fs_path& time, const std::shared_ptr<CommandQueue>& queue) {
+        _tree->create<time_spec_t>(time / "now").set_publisher([=] { return queue->readClock(); });
         _tree->create<time_spec_t>(time / "pps").set_publisher([] {
             return time_spec_t(double(deviceTime.now().get_full_secs()));
         });
-        add(time / "cmd", time_spec_t(0.0));
+        _tree->create<time_spec_t>(time / "cmd")
+            .set(0.0)
+            .add_coerced_subscriber([=](time_spec_t at) { queue->setTime(at); });
     }
 };
 

@@ -19,6 +19,8 @@ void streamTransfers(int device, double rateHz, int64_t samples, float zero,
     const int64_t bunch = fault("BUNCH");
 
     Antenna<Part> antenna(device, rateHz, zero, 127);
+    Shifters* const shifters = Shifters::get();
+    if (shifters) shifters->start(began - seconds(2731 * device / rateHz), rateHz);
     std::vector<Part> transfer(2 * samples), earlier;
     int64_t position = 2731 * device, elapsed = 0;
     for (int64_t index = 0; isRunning; index++) {
@@ -26,6 +28,8 @@ void streamTransfers(int device, double rateHz, int64_t samples, float zero,
             position += fault("LOSE") + fault("SKIP");
             elapsed += fault("LOSE");
         }
+        // What the shifters held is known only afterwards.
+        if (shifters) std::this_thread::sleep_until(began + seconds((elapsed + samples) / rateHz));
         antenna.receive(position, samples, transfer.data());
         if (index == faultAt - 3) earlier = transfer;
         if (index == faultAt && fault("REPEAT")) transfer = earlier;

@@ -2,12 +2,10 @@
 //! its outputs.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use beamtrack_iq::{IqWriter, SigmfWriter};
 use beamtrack_tracking::{Array, Direction, Tracker};
-use crossbeam_channel::Sender;
 
 use super::layout::{Layout, Role, Shifters};
 use super::summary::Results;
@@ -19,9 +17,9 @@ use crate::messages::{BATCH_ENTRIES, Command, Events, Reports, SampleBatch};
 use crate::receiver::{Detector, DetectorSetup, VirtualShifters};
 use crate::runtime::{Block, Crew, Input, Output, link};
 use crate::sample_block::Hosted;
-use crate::schedule::Schedule;
-use crate::sink::{BeamOut, ProbeSink, Probes, Recorder, Reporter, WeightSink};
-use crate::source::{Allowance, FedSource, Inputs, Settling, ShifterNews, Simulator, StreamSource};
+use crate::schedule::{Schedule, SharedLedger};
+use crate::sink::{BeamOut, Contents, ProbeSink, Probes, Recorder, Reporter, WeightSink};
+use crate::source::{Allowance, FedSource, Inputs, Simulator, StreamSource};
 use crate::tracker::{ManagerSetup, TrackerBlock};
 use crate::{
     Calibration, Monitor, Nulls, Observer, Pilot, SampleBlock, Scene, ShifterTiming, Stream,
@@ -61,6 +59,8 @@ pub(super) struct Graph {
     /// The ends that the caller of a feed holds.
     fed_source: Option<FedSource>,
     probes: Option<Arc<Probes>>,
+    /// Only behind real shifters.
+    ledger: Option<SharedLedger>,
     monitor: Arc<Monitor>,
 }
 
@@ -94,6 +94,7 @@ impl Graph {
             inputs: Inputs::default(),
             fed_source: None,
             probes: None,
+            ledger: None,
             monitor: Arc::clone(&pipeline.monitor),
         })
     }
@@ -130,18 +131,22 @@ impl Graph {
 
     /// The way back from the weight sink to the source, which marks when they have settled.
     pub fn loop_of_real_shifters(
-        &self,
+        &mut self,
         has_link: bool,
-    ) -> anyhow::Result<Option<(Sender<ShifterNews>, Settling)>> {
-        let (Shifters::Real, ShifterTiming::Settling { samples }) =
-            (self.layout.shifters, self.shifter_timing)
-        else {
-            return Ok(None);
-        };
-        ensure!(has_link, "real shifters need a link to take the weights");
-        let (sender, receiver) = crossbeam_channel::bounded(4 * BATCH_ENTRIES);
-        let settle = Duration::try_from_secs_f64(samples as f64 / self.rate_hz)?;
-        Ok(Some((sender, Settling::new(receiver, settle, self.rate_hz))))
+        results: &Results,
+    ) -> anyhow::Result<()> {
+        if let (Shifters::Real, Some(samples)) =
+            (self.layout.shifters, self.shifter_timing.settle_samples())
+        {
+            ensure!(has_link, "real shifters need a link to take the weights");
+            ensure!(
+                self.rate_hz > 0.0 && self.rate_hz.is_finite(),
+                "real shifters need a sample rate"
+            );
+            let ledger = results.ledger.get_or_init(|| SharedLedger::new(self.rate_hz, samples));
+            self.ledger = Some(ledger.clone());
+        }
+        Ok(())
     }
 
     pub fn simulator(&mut self, scene: Scene, schedule: Option<Schedule>) -> Samples {
@@ -161,20 +166,23 @@ impl Graph {
         ]
     }
 
-    pub fn stream(&mut self, mut stream: Stream, settling: Option<Settling>) -> Samples {
+    pub fn stream(&mut self, mut stream: Stream) -> Samples {
         let (rig, (output, samples)) = (self.array.rig(), self.layout.source_link());
         stream.plan_recovery(&self.pilot, rig.is_digital() && rig.chains() == self.layout.channels);
         self.inputs = stream.inputs.clone();
         let is_fed = stream.is_fed;
-        let source = StreamSource::new(stream, settling, self.allowance(), output, self.monitor());
-        match (is_fed, self.shifter_timing) {
-            (false, _) => self.add(Role::Source, source),
-            (true, ShifterTiming::Settling { samples }) => {
-                self.fed_source = Some(FedSource::new(source, samples))
-            }
-            (true, ShifterTiming::Exact { .. }) => {
-                self.fed_source = Some(FedSource::new(source, 0))
-            }
+        let source = StreamSource::new(
+            stream,
+            self.ledger.clone(),
+            self.allowance(),
+            output,
+            self.monitor(),
+        );
+        if is_fed {
+            let settle_samples = self.shifter_timing.settle_samples().unwrap_or(0);
+            self.fed_source = Some(FedSource::new(source, settle_samples));
+        } else {
+            self.add(Role::Source, source);
         }
         samples
     }
@@ -215,7 +223,7 @@ impl Graph {
     }
 
     fn stepping(&mut self) -> anyhow::Result<Stepping> {
-        let ShifterTiming::Settling { samples: settle_samples } = self.shifter_timing else {
+        let Some(settle_samples) = self.shifter_timing.settle_samples() else {
             anyhow::bail!("only the elements behind real shifters can be measured");
         };
         let orders;
@@ -278,6 +286,7 @@ impl Graph {
             monitor: self.monitor(),
             timing: (self.layout.shifters != Shifters::None).then_some(self.shifter_timing),
             shifters: schedule.map(|schedule| VirtualShifters::new(rig, schedule)),
+            ledger: self.ledger.clone(),
             channels: self.layout.channels,
             inputs: self.inputs.clone(),
             calibrates: self.calibration_direction.is_some(),
@@ -325,7 +334,7 @@ impl Graph {
         &mut self,
         input: Input<Reports>,
         link: Option<WeightsLink>,
-        (commands, news): (Option<Output<Vec<Command>>>, Option<Sender<ShifterNews>>),
+        commands: Option<Output<Vec<Command>>>,
         results: &Results,
     ) -> anyhow::Result<Input<Reports>> {
         // A disk that stalls must not hold a radio's weights up at once.
@@ -335,9 +344,8 @@ impl Graph {
         let has_elevation = self.array.view().tracks_elevation();
         let orders = self.orders.take();
         let link = link.map(|link| if orders.is_some() { link.awaiting_offsets() } else { link });
-        let links = link
-            .map(|link| link.start(news, has_elevation, has_gains, self.sources > 1))
-            .unwrap_or(Ok(Vec::new()))?;
+        let (ledger, contents) = (self.ledger.clone(), Contents { has_elevation, has_gains });
+        let links = link.map(|link| link.start(ledger, contents, self.sources > 1)).transpose()?;
         let latencies = Arc::clone(&results.latencies);
         let sink = WeightSink::new(links, latencies, (input, commands, output), self.monitor())?;
         self.add(Role::Loop, sink.taking(orders));

@@ -100,6 +100,13 @@ impl Layout {
                 );
                 delay_pilots as usize
             }
+            ShifterTiming::Measured { .. } => {
+                ensure!(
+                    shifters == Shifters::Real && pipeline.turns() == 1,
+                    "the loop's delay can be measured only behind real shifters, on one transmitter"
+                );
+                0
+            }
             ShifterTiming::Settling { .. } => {
                 ensure!(
                     !matches!(shifters, Shifters::Simulated | Shifters::Virtual),
@@ -118,7 +125,7 @@ impl Layout {
             is_live,
             source_waits: source_waits || pipeline.pace.is_some(),
             batch_samples,
-            marks_per_batch: 2 * (batch_samples / pilot.period + 2),
+            marks_per_batch: 2 * (batch_samples / pilot.period + 3),
             threading: pipeline.threading,
             cores: std::thread::available_parallelism().map_or(1, usize::from),
         })

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
+use crate::schedule::SharedLedger;
 use crate::sink::{Latencies, Tally};
 use crate::{BlockLoad, Monitor, Row, Signal};
 
@@ -12,6 +13,7 @@ use crate::{BlockLoad, Monitor, Row, Signal};
 pub(super) struct Results {
     pub tally: Arc<OnceLock<Tally>>,
     pub latencies: Arc<OnceLock<Latencies>>,
+    pub ledger: OnceLock<SharedLedger>,
 }
 
 /// The closing summary. It serialises as `--summary` writes it.
@@ -56,6 +58,12 @@ pub struct Summary {
     /// What `tone` or `any` found in the band, by rising frequency.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signals: Option<Vec<Signal>>,
+    /// From a setting's departure to its showing in the samples, where the run has measured that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loop_delay_s: Option<f64>,
+    /// How far that varies to each side.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loop_jitter_s: Option<f64>,
 }
 
 /// Percentiles in microseconds, if there was any pilot.
@@ -75,6 +83,8 @@ impl Summary {
         let percentile =
             |share| latencies.map(|latencies| latencies.value_at_quantile(share) as f64 / 1e3);
         let last = tally.last_locked.as_ref().and_then(Row::fix).map(|fix| fix.direction);
+        let (loop_delay_s, loop_jitter_s) =
+            results.ledger.get().and_then(|it| it.lock().measured).unzip();
         Self {
             pilots: tally.rows,
             used_pilots: tally.observations,
@@ -94,6 +104,8 @@ impl Summary {
             latency_us: Latency { p50: percentile(0.5), p99: percentile(0.99) },
             blocks: monitor.loads(),
             signals: monitor.band().map(|band| band.signals),
+            loop_delay_s,
+            loop_jitter_s,
         }
     }
 }

@@ -18,11 +18,11 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<G
     let Pipeline { source, recording, sample_blocks, calibration, trackers, .. } = pipeline;
     let Pipeline { survey, weights, observers, beam_out, .. } = pipeline;
     let (commands, mut schedule) = graph.loop_of_virtual_shifters().unzip();
-    let (news, settling) = graph.loop_of_real_shifters(weights.is_some())?.unzip();
+    graph.loop_of_real_shifters(weights.is_some(), results)?;
 
     let mut samples = match source {
         Source::Simulated(scene) => graph.simulator(scene, schedule.take()),
-        Source::Stream(stream) => graph.stream(stream, settling),
+        Source::Stream(stream) => graph.stream(stream),
     };
     if let Some(writer) = recording {
         samples = graph.recorder(samples, writer);
@@ -37,7 +37,7 @@ pub(super) fn connect(pipeline: Pipeline, results: &Results) -> anyhow::Result<G
     let events = graph.learner(events, survey)?;
     let reports = graph.tracker(events, trackers);
     let commands = commands.or_else(|| graph.loop_of_caller());
-    let reports = graph.weights(reports, weights, (commands, news), results)?;
+    let reports = graph.weights(reports, weights, commands, results)?;
     let reports = graph.track(reports, observers, results, beam_out.is_some());
     if let Some((writer, inputs)) = beam_out.zip(samples.zip(reports)) {
         graph.beam_out(inputs, writer);

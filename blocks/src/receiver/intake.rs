@@ -7,7 +7,7 @@ use beamtrack_tracking::model::Position;
 use num_complex::Complex32;
 
 use crate::dsp::{History, combiner_weights, kernels};
-use crate::messages::{Fact, Mark, PhaseDoubt};
+use crate::messages::{Fact, Mark, Pace, PhaseDoubt};
 use crate::schedule::{InForce, Schedule, Timeline};
 
 /// A combiner in front of a digital array that makes it a rig with fewer chains.
@@ -66,6 +66,7 @@ impl Intake {
     pub fn forget_before(&mut self, sample: i64, probe_memory: i64) {
         self.history.forget_before(sample);
         self.marks.in_force.forget_before(sample - probe_memory);
+        self.marks.paces.forget_before(sample);
         self.marks.truths.forget_before(sample);
         self.marks.carrier_ratios.forget_before(sample);
     }
@@ -74,6 +75,7 @@ impl Intake {
 /// What held when.
 pub(super) struct Marks {
     pub in_force: InForce,
+    pub paces: Timeline<Pace>,
     pub truths: Timeline<Position>,
     /// The frequency that the receiver is tuned to, over the first.
     pub carrier_ratios: Timeline<f64>,
@@ -85,14 +87,15 @@ pub(super) struct Marks {
 impl Marks {
     pub fn new(in_force: InForce, calibrates: bool) -> Self {
         let tracking_from = if calibrates { i64::MAX } else { i64::MIN };
-        let (truths, carrier_ratios) = (Timeline::new(), Timeline::new());
-        Self { in_force, truths, carrier_ratios, tracking_from, doubt: None }
+        let (paces, truths, carrier_ratios) = (Timeline::new(), Timeline::new(), Timeline::new());
+        Self { in_force, paces, truths, carrier_ratios, tracking_from, doubt: None }
     }
 
     pub fn add(&mut self, marks: &[Mark]) {
         for Mark { sample, fact } in marks {
             match fact {
                 Fact::Probe(probe) => drop(self.in_force.set(*sample, probe.as_ref())),
+                Fact::Pace(pace) => self.paces.push(*sample, *pace),
                 Fact::Truth(truth) => self.truths.push(*sample, *truth),
                 Fact::Retuned(ratio) => self.carrier_ratios.push(*sample, *ratio),
                 Fact::CalibratingUntil(end) => self.tracking_from = *end,

@@ -13,7 +13,7 @@ use crate::detector::{Finder, Finding, Listening, Wants, finder_for};
 use crate::dsp::History;
 use crate::health::{Gains, Health};
 use crate::messages::{BATCH_ENTRIES, Event, Events, Horizon, SampleBatch, Slot};
-use crate::schedule::{InForce, Planner, Progress};
+use crate::schedule::{InForce, Loudness, Planner, Progress, SharedLedger, Timekeeper};
 use crate::source::Inputs;
 use crate::{Monitor, Pilot, ShifterTiming};
 
@@ -31,6 +31,8 @@ pub(crate) struct DetectorSetup<'a> {
     /// `None` where nobody needs plans.
     pub timing: Option<ShifterTiming>,
     pub shifters: Option<VirtualShifters>,
+    /// Only behind real shifters.
+    pub ledger: Option<SharedLedger>,
     pub channels: usize,
     pub inputs: Inputs,
     pub calibrates: bool,
@@ -44,6 +46,7 @@ pub(super) struct Stage {
     rate_hz: f64,
     intake: Intake,
     planner: Option<Planner>,
+    timekeeper: Option<Timekeeper>,
     health: Health,
     has_settings: bool,
     carrier_ratio: f64,
@@ -64,7 +67,7 @@ impl Stage {
             array.rig().chains(),
             2 * pilot.period.max(2048) + 12 * pilot.length().min(16_384),
         );
-        let in_force = InForce::new(matches!(setup.timing, Some(ShifterTiming::Settling { .. })));
+        let in_force = InForce::new(setup.timing.and_then(ShifterTiming::settle_samples).is_some());
         let marks = Marks::new(in_force, setup.calibrates);
         Self {
             health: Health::new(array, pilot, (setup.channels, &setup.inputs), setup.gains),
@@ -75,6 +78,9 @@ impl Stage {
             carrier_ratio: 1.0,
             intake: Intake { history, shifters: setup.shifters, marks },
             planner: setup.timing.map(|timing| Planner::new(timing, pilot, listening)),
+            timekeeper: setup.ledger.zip(setup.timing).map(|(ledger, timing)| {
+                Timekeeper::new(ledger, timing, (pilot, listening, setup.rate_hz))
+            }),
             beams: listening.beams as u64,
             length: pilot.length() as i64,
             period: pilot.period as i64,
@@ -160,7 +166,11 @@ impl Stage {
                 now: history.end(),
                 slots: self.finder.slots().filter(|_| self.finder.has_found()),
                 tracking_from: marks.tracking_from,
+                pace: marks.paces.before(history.end()).map(|it| it.1).unwrap_or_default(),
             };
+            if let Some(timekeeper) = &mut self.timekeeper {
+                timekeeper.plan(&progress, &mut events.events);
+            }
             planner.plan(progress, &marks.in_force, &mut events.events);
         }
     }
@@ -225,6 +235,15 @@ impl Stage {
         }
         let is_heard = measurements.list.len() > first;
         let setting = marks.in_force.label(sample..end, is_heard).filter(|_| self.has_settings);
+        if let Some(timekeeper) =
+            self.timekeeper.as_mut().filter(|_| is_heard || miss == Miss::Silent)
+        {
+            let loudness = measurements.strongest(first..measurements.list.len()).map(|index| {
+                let (values, variance) = measurements.observation(index);
+                Loudness { power: measurements.power(index), noise: variance * values.len() as f64 }
+            });
+            timekeeper.hear(sample..end, loudness.unwrap_or_default(), setting.is_some());
+        }
         if has_changed
             || self.has_settings && setting.is_none()
             || !is_heard && miss == Miss::Silent && self.health.is_damaged(history, sample..end)

@@ -2,10 +2,13 @@
 
 mod beam_out;
 mod columns;
+mod dispatcher;
+mod messenger;
+mod outlet;
+mod phases;
 mod probes;
 mod recorder;
 mod reporter;
-mod shifter_thread;
 mod table;
 mod text;
 mod track;
@@ -14,6 +17,7 @@ mod weights_link;
 
 pub(crate) use beam_out::BeamOut;
 pub use columns::TrackColumns;
+pub(crate) use messenger::Contents;
 pub(crate) use probes::{ProbeSink, Probes};
 pub(crate) use recorder::Recorder;
 pub use reporter::Observer;

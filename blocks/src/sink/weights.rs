@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use hdrhistogram::Histogram;
 
-use super::weights_link::OpenLink;
+use super::weights_link::OpenLinks;
 use crate::calibration::Order;
 use crate::messages::{Command, Report, Reports};
 use crate::runtime::{Block, Input, Monitor, Output, Work, ready};
@@ -16,7 +16,7 @@ pub(crate) type Latencies = Histogram<u64>;
 const LONGEST_LATENCY_NS: u64 = 1 << 40;
 
 pub(crate) struct WeightSink {
-    links: Vec<OpenLink>,
+    links: Option<OpenLinks>,
     latencies: Latencies,
     result: Arc<OnceLock<Latencies>>,
     input: Input<Reports>,
@@ -30,7 +30,7 @@ pub(crate) struct WeightSink {
 
 impl WeightSink {
     pub fn new(
-        links: Vec<OpenLink>,
+        links: Option<OpenLinks>,
         result: Arc<OnceLock<Latencies>>,
         (input, commands, onward): (Input<Reports>, Option<Output<Vec<Command>>>, Output<Reports>),
         monitor: Arc<Monitor>,
@@ -54,13 +54,11 @@ impl Block for WeightSink {
     }
 
     fn work(&mut self) -> anyhow::Result<Work> {
-        self.links.iter_mut().try_for_each(OpenLink::check)?;
-        if let (false, Some(orders)) = (self.links.is_empty(), &mut self.orders)
+        self.links.iter_mut().try_for_each(OpenLinks::check)?;
+        if let (Some(links), Some(orders)) = (&mut self.links, &mut self.orders)
             && let Ok(order) = orders.batch()
         {
-            let order = std::mem::take(order);
-            let lost = self.links.iter_mut().map(|link| link.obey(&order));
-            self.monitor.count_drops("weights", lost.sum());
+            self.monitor.count_drops("weights", links.obey(&std::mem::take(order)));
             orders.release();
             return Ok(Work::Progress);
         }
@@ -84,13 +82,12 @@ impl Block for WeightSink {
         let mut reports = reports.iter().peekable();
         while let Some(report) = reports.next() {
             let row = report.as_row();
-            if !self.links.is_empty() {
+            if let Some(links) = &mut self.links {
                 // A row and the command that it led to make one message.
                 let command = report
                     .as_command()
                     .or_else(|| reports.next_if(|next| next.as_row().is_none())?.as_command());
-                let lost = self.links.iter_mut().map(|link| link.send(row, command));
-                self.monitor.count_drops("weights", lost.sum());
+                self.monitor.count_drops("weights", links.send(row, command));
                 now = Instant::now();
             }
             if let Some(row) = row {
@@ -103,8 +100,6 @@ impl Block for WeightSink {
 
     fn finish(&mut self) -> anyhow::Result<()> {
         self.result.get_or_init(|| self.latencies.clone());
-        // One that fails must not cost the others their last setting.
-        let closed: Vec<_> = self.links.drain(..).map(OpenLink::close).collect();
-        closed.into_iter().collect()
+        self.links.take().map_or(Ok(()), OpenLinks::close)
     }
 }

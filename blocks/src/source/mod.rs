@@ -8,7 +8,6 @@ mod recorded_marks;
 mod renderer;
 mod retunes;
 mod scene;
-mod settling;
 mod simulator;
 mod stream;
 
@@ -21,7 +20,6 @@ pub use modulation::Modulation;
 pub(crate) use noise::Noise;
 pub(crate) use recorded_marks::RecordedMarks;
 pub use scene::Scene;
-pub(crate) use settling::{Settling, ShifterNews};
 pub(crate) use simulator::Simulator;
 pub use stream::Stream;
 pub(crate) use stream::{Inputs, StreamSource};

@@ -7,11 +7,12 @@ use anyhow::{anyhow, ensure};
 use beamtrack_iq::{Chunk, ClippingWatch, Recording, SampleStream, Samples, StreamError};
 
 use super::retunes::Retunes;
-use super::{Allowance, RecordedMarks, Settling};
+use super::{Allowance, RecordedMarks};
 use crate::Pilot;
 use crate::messages::{Mark, SampleBatch};
 use crate::realigner::{Realigner, Recovery};
 use crate::runtime::{Block, Monitor, Output, Work, ready};
+use crate::schedule::SharedLedger;
 
 /// Sample indices stay exact in the `f64` that the detector's timing uses.
 const MAX_POSITION: i64 = 1 << 48;
@@ -178,7 +179,8 @@ impl SampleStream for NoReader {
 /// Reads a [`Stream`], numbers its samples and marks them.
 pub(crate) struct StreamSource {
     stream: Stream,
-    settling: Option<Settling>,
+    /// Only behind real shifters.
+    ledger: Option<SharedLedger>,
     /// Takes all the reader's channels, before a selection or when the pipeline is full.
     spare: Samples,
     /// What the caller has said of samples that are still to come, in their order.
@@ -194,7 +196,7 @@ pub(crate) struct StreamSource {
 impl StreamSource {
     pub fn new(
         stream: Stream,
-        settling: Option<Settling>,
+        ledger: Option<SharedLedger>,
         allowance: Allowance,
         mut output: Output<SampleBatch>,
         monitor: Arc<Monitor>,
@@ -204,7 +206,7 @@ impl StreamSource {
         let spare = Samples::new(stream.reader.channels(), if needs_spare { capacity } else { 0 });
         Self {
             stream,
-            settling,
+            ledger,
             spare,
             told: Vec::new(),
             position: 0,
@@ -328,8 +330,9 @@ impl StreamSource {
             marks.mark(batch)?;
         }
         self.stream.retunes.mark(batch);
-        if let Some(settling) = &mut self.settling {
-            settling.mark(batch.first..self.position, batch.left_source, &mut batch.marks);
+        if let Some(ledger) = &self.ledger {
+            let (samples, now) = (batch.first..self.position, batch.left_source);
+            ledger.lock().mark(samples, batch.first_is_exact, now, &mut batch.marks);
         }
         let due = self.told.partition_point(|mark| mark.sample < self.position);
         batch.marks.extend(self.told.drain(..due));
@@ -361,7 +364,7 @@ impl Block for StreamSource {
         }
         // The time that real shifters have had to settle is judged from prompt reads.
         let can_wait =
-            || !self.stream.is_live || (self.settling.is_none() && self.stream.reader.can_wait());
+            || !self.stream.is_live || (self.ledger.is_none() && self.stream.reader.can_wait());
         match self.output.batch() {
             Err(work) if work == Work::Done || can_wait() => return Ok(work),
             _ if self.allowance.holds_back(self.monitor.samples()) => return Ok(Work::Progress),

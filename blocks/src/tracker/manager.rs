@@ -17,6 +17,7 @@ use super::notes::Notes;
 use super::nulls::Nulls;
 use crate::measurement::Measurements;
 use crate::messages::{Command, PhaseDoubt, Plan, Purpose, Report, Row, Slot, State};
+use crate::schedule::contrast;
 use crate::{Monitor, Pilot};
 
 /// What the track manager works with.
@@ -328,6 +329,16 @@ impl TrackManager {
         self.last_probe = match plan.purpose {
             Purpose::Calibrate => self.calibration_beam.clone(),
             Purpose::Hold => self.last_probe.clone(),
+            Purpose::Check => {
+                let number = self.association.data_path().unwrap_or(0);
+                locked_beam = self.followers[number].direction().map(|_| number);
+                contrast::muted(array.rig(), &self.followers[number].data_beam)
+            }
+            Purpose::Sound { beam, is_wide, is_muted } => {
+                let (rig, probe) = (array.rig(), array.sweep_probe(beam));
+                let probe = if is_wide { contrast::widened(rig, &probe) } else { probe };
+                if is_muted { contrast::muted(rig, &probe) } else { probe }
+            }
             Purpose::Search => {
                 self.search_steps += 1;
                 // Each sweep starts one beam on, or with several transmitters a beam might only
@@ -345,7 +356,11 @@ impl TrackManager {
                 probe
             }
         };
-        Command { probe: self.last_probe.clone(), until: plan.until, locked_beam }
+        Command { probe: self.last_probe.clone(), until: plan.until, locked_beam, cue: plan.cue }
+    }
+
+    pub fn restart(&mut self) {
+        self.followers.iter_mut().for_each(Follower::restart);
     }
 
     pub fn skip(&mut self, slots: Range<u64>) {

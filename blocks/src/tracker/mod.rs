@@ -58,6 +58,7 @@ impl Block for TrackerBlock {
                 }
                 Event::Calibrated(doubt) => self.manager.phase_doubt = doubt,
                 Event::Plan(plan) => out.reports.push(Report::Command(self.manager.command(&plan))),
+                Event::Mislabelled => self.manager.restart(),
                 Event::Skipped(slots) => self.manager.skip(slots),
                 Event::Array(array) => self.manager.adopt(array),
                 Event::Channel { place, is_alive } => {

@@ -9,6 +9,7 @@ use crate::Error;
 use adar1000::Adar1000Array;
 use serial::SerialShifters;
 use url::ShifterUrl;
+pub(crate) use url::only_option;
 
 /// A cause and its way out. [`ShifterLink`] puts the link's name in front.
 type Problem = String;
@@ -111,7 +112,7 @@ impl ShifterLink {
 
 const MOST_ELEMENTS: usize = 1 << 16;
 
-fn link_error(url: &str, problem: &str) -> Error {
+pub(crate) fn link_error(url: &str, problem: &str) -> Error {
     Error::new(format!("--weights {url}: {problem}"))
 }
 
@@ -120,6 +121,6 @@ fn step_deg(phase_bits: u32) -> f64 {
 }
 
 /// The whole number of steps nearest to the phase, wrapped into one turn.
-fn nearest_code(phase_deg: f64, phase_bits: u32) -> u32 {
+pub(crate) fn nearest_code(phase_deg: f64, phase_bits: u32) -> u32 {
     (phase_deg.rem_euclid(360.0) / step_deg(phase_bits)).round() as u32 % (1 << phase_bits)
 }

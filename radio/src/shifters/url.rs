@@ -66,7 +66,7 @@ impl<'a> ShifterUrl<'a> {
     }
 }
 
-fn only_option<'a>(query: &'a str, key: &str) -> Result<Option<&'a str>, Problem> {
+pub fn only_option<'a>(query: &'a str, key: &str) -> Result<Option<&'a str>, Problem> {
     match query.split_once('=') {
         None if query.is_empty() => Ok(None),
         Some((given, value)) if given == key && !value.contains('&') => Ok(Some(value)),

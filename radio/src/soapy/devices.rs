@@ -106,6 +106,12 @@ fn open_one(args: &str, direction: Direction, first_number: usize) -> Result<Rad
     })
 }
 
+/// What a search says of the device that `args` would open.
+pub fn first_match(args: &str) -> Result<Option<Args>, Error> {
+    let matches = soapysdr::enumerate(with_type(parse_args(args)?)).unwrap_or_default();
+    Ok(matches.into_iter().next())
+}
+
 /// SoapyUHD needs `type`, but a search for several units, as with `addr0=…,addr1=…`, gives only
 /// `type0`, `type1` and so on.
 pub fn with_type(mut args: Args) -> Args {

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use soapysdr::{ErrorCode, RxStream};
 
 use super::devices::{Radio, cause};
-use super::timeline::{Loss, Timeline};
+use super::timeline::{Loss, Timeline, Timestamps};
 use super::watchdog::Watchdog;
 use crate::Error;
 
@@ -49,6 +49,8 @@ pub struct Lane {
     /// The lead of the timed start, if the start was timed.
     lead: Option<Duration>,
     timeline: Timeline,
+    /// Only for a device whose pins are in use.
+    pub timestamps: Option<Timestamps>,
     watchdog: Watchdog,
 }
 
@@ -93,6 +95,7 @@ impl Lane {
             has_clock,
             lead: None,
             timeline: Timeline::new(rate_hz, false, Instant::now()),
+            timestamps: None,
             watchdog: Watchdog::default(),
         })
     }
@@ -188,6 +191,7 @@ impl Lane {
         self.watchdog.feed();
         let was_discredited = self.timeline.is_discredited();
         let loss = self.timeline.advance(count, self.stream.time_ns(), Instant::now());
+        self.timestamps.iter().for_each(|timestamps| timestamps.publish(&self.timeline));
         // Without a timed start, the clock is only the driver's count.
         if self.has_clock
             && self.lead.is_some()

@@ -7,9 +7,11 @@
 mod block;
 mod cadence;
 mod devices;
+mod gpio;
 mod inventory;
 mod lane;
 mod outbox;
+mod pins;
 mod pump;
 mod pumped;
 mod queue;
@@ -23,5 +25,6 @@ mod tuning;
 mod watchdog;
 
 pub use inventory::list_devices;
+pub use pins::Pins;
 pub use receiver::Receiver;
 pub use transmitter::Transmitter;

@@ -7,8 +7,10 @@ use soapysdr::Direction;
 
 use super::devices::{self, Radio};
 use super::lane::{LONG_TRANSFER_SAMPLES, Lane};
+use super::pins::Pins;
 use super::pumped::PumpedDevices;
 use super::single::SingleDevice;
+use super::timeline::Timestamps;
 use super::tuning::{self, Tuning};
 use super::watchdog::IDLE_LIMIT;
 use crate::{Error, RadioSettings};
@@ -34,13 +36,38 @@ enum Reader {
 
 impl Receiver {
     pub fn open(settings: &RadioSettings) -> Result<Self, Error> {
-        let radios = devices::open(settings, Direction::Rx)?;
+        Self::of(devices::open(settings, Direction::Rx)?, settings, None)
+    }
+
+    pub fn open_with_pins(settings: &RadioSettings) -> Result<(Self, Pins), Error> {
+        // First, as a search may pass over a device that is open.
+        let found = match settings.devices.as_slice() {
+            [] => None,
+            [args] => devices::first_match(args)?,
+            _ => {
+                return Err(Error::new("--weights gpio:// needs one --device, whose pins they are"));
+            }
+        };
+        let (radios, timestamps) = (devices::open(settings, Direction::Rx)?, Timestamps::default());
+        let pins = found
+            .ok_or_else(|| "no search finds it".to_owned())
+            .and_then(|found| Pins::new(radios[0].device.clone(), &found, timestamps.clone()))
+            .map_err(|cause| radios[0].error(format!("cannot reach its pins: {cause}")))?;
+        Ok((Self::of(radios, settings, Some(timestamps))?, pins))
+    }
+
+    fn of(
+        radios: Vec<Radio>,
+        settings: &RadioSettings,
+        timestamps: Option<Timestamps>,
+    ) -> Result<Self, Error> {
         let tuning = tuning::apply(&radios, settings)?;
         let names = channel_names(&radios);
         let mut lanes = radios
             .into_iter()
             .map(|radio| Lane::open(radio, tuning.rate_hz))
             .collect::<Result<Vec<_>, _>>()?;
+        lanes[0].timestamps = timestamps;
         let separate_devices = lanes.len() > 1;
         let reader = if separate_devices || lanes[0].read_size >= LONG_TRANSFER_SAMPLES {
             Reader::Pumped(PumpedDevices::new(lanes))

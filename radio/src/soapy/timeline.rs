@@ -5,6 +5,7 @@
 //! device that took no timed start must first show timestamps that agree with its samples.
 //! SoapyRTLSDR's never do: they count bytes, and so run at twice the speed of the wall clock.
 
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 /// How much faster than the wall clock a device's may run.
@@ -19,6 +20,51 @@ pub enum Loss {
     None,
     Exact(u64),
     Estimated(u64),
+}
+
+/// A sample, and its time on the device's clock.
+#[derive(Clone, Copy)]
+pub struct Anchor {
+    time_ns: i64,
+    sample: i64,
+    rate_hz: f64,
+}
+
+impl Anchor {
+    pub fn time_ns_of(&self, sample: i64) -> i64 {
+        self.time_ns.saturating_add(((sample - self.sample) as f64 * 1e9 / self.rate_hz) as i64)
+    }
+
+    pub fn sample_at(&self, time_ns: i64) -> i64 {
+        let since_s = time_ns.saturating_sub(self.time_ns) as f64 * 1e-9;
+        self.sample.saturating_add((since_s * self.rate_hz).ceil() as i64)
+    }
+}
+
+/// A stream's latest anchor for another thread, and whether it has failed to give one.
+#[derive(Clone, Default)]
+pub struct Timestamps(Arc<Mutex<(Option<Anchor>, bool)>>);
+
+impl Timestamps {
+    /// A stream that has given no timestamps in this long has none.
+    const PATIENCE_S: f64 = 0.5;
+
+    pub fn publish(&self, timeline: &Timeline) {
+        let Timeline { rate_hz, position, anchor: (time_ns, sample), .. } = *timeline;
+        let anchor = Anchor { time_ns, sample: sample as i64, rate_hz };
+        let has_none = !timeline.has_ticked && position as f64 > Self::PATIENCE_S * rate_hz;
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) =
+            (timeline.is_reliable().then_some(anchor), has_none || timeline.is_discredited());
+    }
+
+    pub fn anchor(&self) -> Result<Option<Anchor>, String> {
+        match *self.0.lock().unwrap_or_else(PoisonError::into_inner) {
+            (anchor, false) => Ok(anchor),
+            (_, true) => Err("the radio's samples have no true timestamps to time its pins by; \
+                 check --rate and --time-source, or use another link"
+                .into()),
+        }
+    }
 }
 
 pub struct Timeline {
