@@ -62,7 +62,7 @@ USRP = Rig(
 )
 X310 = Rig(
     "X310's pins, 3 bits",
-    "--device driver=uhd,addr=x310 --channels 0 --weights gpio://FP0 --phase-bits 3",
+    "--device driver=uhd,addr=127.0.0.1 --channels 0 --weights gpio://FP0 --phase-bits 3",
     4,
     1e6,
     5000,

@@ -217,8 +217,8 @@ pub(crate) enum Purpose {
     Hold,
     /// Be deaf to the source that is being followed.
     Check,
-    /// Take this beam of the sweep, perhaps widened or muted.
-    Sound { beam: usize, is_wide: bool, is_muted: bool },
+    /// Take this beam of the sweep, widened to one of so many sectors, and perhaps muted.
+    Sound { beam: usize, sectors: u32, is_muted: bool },
 }
 
 /// Tracker → sinks.

@@ -1,4 +1,4 @@
-"""Whole runs: `replay` and `simulate`."""
+"""Whole runs: `simulate`, `live` and `replay`."""
 
 from __future__ import annotations
 
@@ -45,6 +45,20 @@ def simulate(**options: Option) -> Run:
     """
     messages = Messages()
     return _await(_native.Job.simulate(request(options), messages.log), messages)
+
+
+@with_keywords_of("live")
+def live(**options: Option) -> Run:
+    """Tracks on radios, and drives their phase shifters, as `beamtrack live` does.
+
+    It needs a build with radios. It runs for `pilots` slots, or until Ctrl-C, whose
+    exception has the run as its attribute `run`.
+
+    A `Tracker` of your own is asked for each probe several slots ahead, and each
+    observation says which probe it came through.
+    """
+    messages = Messages()
+    return _await(_native.Job.live(request(options), messages.log), messages)
 
 
 @with_keywords_of("replay")

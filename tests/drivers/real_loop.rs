@@ -1,6 +1,8 @@
 //! One chain behind shifters whose delay the program is not told. Every label in a run's recording
 //! is held against what the fake shifters really held.
 
+use std::ops::Range;
+
 use serde_json::Value;
 
 use crate::bench::Bench;
@@ -8,7 +10,7 @@ use crate::support::*;
 
 const UDP: &str = "--weights udp://127.0.0.1:5005";
 const B210: &str = "--device driver=uhd --channels 0";
-const X310: &str = "--device driver=uhd,addr=x310 --channels 0";
+const X310: &str = "--device driver=uhd,addr=127.0.0.1 --channels 0";
 const LENGTH: i64 = 31;
 
 struct Loop {
@@ -63,12 +65,15 @@ impl Loop {
         let meta = self.bench.folder.json("copy.sigmf-meta");
         let bits = meta["global"]["beamtrack:phase_bits"].as_f64();
         let tolerance_deg = bits.map_or(0.0, |bits| 180.0 / bits.exp2()) + 0.1;
-        let labels = labels_in(&meta);
+        let (labels, gaps) = (labels_in(&meta), gaps_in(&meta));
         let (mut wrong, mut checked) = (Vec::new(), 0);
         for ((from, sine), (until, _)) in labels.iter().zip(&labels[1..]) {
             let Some(sine) = sine else { continue };
             let first = (from + self.period - 1) / self.period * self.period;
-            for pilot in (first..=until - LENGTH).step_by(self.period as usize) {
+            let pilots = (first..=until - LENGTH).step_by(self.period as usize);
+            for pilot in pilots.filter(|pilot| {
+                !gaps.iter().any(|gap| gap.start - LENGTH < *pilot && *pilot < gap.end)
+            }) {
                 let middle = (pilot + LENGTH / 2) as f64;
                 let setting = &held[held.partition_point(|it| it[0] <= middle) - 1][1..];
                 let error =
@@ -84,20 +89,35 @@ impl Loop {
     }
 }
 
+fn start_of(entry: &Value) -> i64 {
+    entry["core:sample_start"].as_i64().unwrap()
+}
+
+/// The samples that are missing before a capture.
+fn lost_before(capture: &Value) -> i64 {
+    capture["core:global_index"].as_i64().map_or(0, |index| index - start_of(capture))
+}
+
+fn gaps_in(meta: &Value) -> Vec<Range<i64>> {
+    let gap = |pair: &[Value]| {
+        start_of(&pair[1]) + lost_before(&pair[0])..start_of(&pair[1]) + lost_before(&pair[1])
+    };
+    meta["captures"].as_array().unwrap().windows(2).map(gap).collect()
+}
+
 /// Each change of label, at its sample in the stream, with the beam's sine if it is known.
 fn labels_in(meta: &Value) -> Vec<(i64, Option<f64>)> {
-    let start = |entry: &Value| entry["core:sample_start"].as_i64().unwrap();
     let captures = meta["captures"].as_array().unwrap();
     let label = |it: &Value| {
-        let capture = captures.iter().rfind(|capture| start(capture) <= start(it)).unwrap();
-        let lost = capture["core:global_index"].as_i64().map_or(0, |index| index - start(capture));
-        let sine = it["beamtrack:probe_sine"].as_f64();
-        (sine.is_some() || it["beamtrack:settling"] == true).then_some((start(it) + lost, sine))
+        let capture = captures.iter().rfind(|capture| start_of(capture) <= start_of(it)).unwrap();
+        let (sample, sine) =
+            (start_of(it) + lost_before(capture), it["beamtrack:probe_sine"].as_f64());
+        (sine.is_some() || it["beamtrack:settling"] == true).then_some((sample, sine))
     };
     meta["annotations"].as_array().unwrap().iter().filter_map(label).collect()
 }
 
-/// How many labels were given before the pilot of the one before them had come back.
+/// How many labels follow the one before them by fewer than so many samples.
 fn labels_within(rig: &Loop, samples: i64) -> usize {
     let labels = labels_in(&rig.bench.folder.json("copy.sigmf-meta"));
     let starts: Vec<_> = labels.iter().filter(|it| it.1.is_some()).map(|it| it.0).collect();
@@ -198,7 +218,7 @@ fn pins_that_a_radio_lacks_are_refused() {
         (X310, "FP0?pins=0,1,2,12 --phase-bits 1", &["has 12 pins", "no pin 12"]),
         (X310, "FP1 --phase-bits 2", &["no GPIO bank FP1", "FP0"]),
         (X310, "FP0", &["--phase-bits"]),
-        ("--device driver=hackrf,serial=A", "FP0 --phase-bits 2", &["no GPIO bank"]),
+        ("--device driver=hackrf", "FP0 --phase-bits 2", &["no GPIO bank"]),
     ] {
         let command = rig.command(&format!("{radio} --weights gpio://{weights} --pilots 10"));
         Run::of(rig.bench.command(&command).output().unwrap()).ended(2, words);

@@ -10,11 +10,12 @@ pub(crate) fn muted(rig: Rig, setting: &Steering) -> Steering {
     }
 }
 
-/// Spread by a chirp over almost half of what a line sees, so that muting it gives the other half.
-pub(crate) fn widened(rig: Rig, setting: &Steering) -> Steering {
-    let count = rig.elements_per_chain();
-    let from_middle = |element: usize| (element % count) as f64 - (count - 1) as f64 / 2.0;
-    with_phases(rig, setting, |element| 75.0 * from_middle(element).powi(2) / count as f64)
+/// Spread by a chirp over almost one of so many `sectors` of what a line sees.
+pub(crate) fn widened(rig: Rig, setting: &Steering, sectors: u32) -> Steering {
+    let count = rig.elements_per_chain() as f64;
+    let rate_deg = 170.0 * (f64::from(sectors).recip() - count.recip()).max(0.0) / count;
+    let from_middle = |element: usize| element as f64 % count - (count - 1.0) / 2.0;
+    with_phases(rig, setting, |element| rate_deg * from_middle(element).powi(2))
 }
 
 fn with_phases(rig: Rig, setting: &Steering, added_deg: impl Fn(usize) -> f64) -> Steering {

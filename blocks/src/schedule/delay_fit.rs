@@ -4,6 +4,7 @@
 //! then a + b·x, where x is the share of it that the second setting had, and a and b are the bar's
 //! own. A change is a ramp: as long as a pilot, and longer by the jitter. All is in samples.
 
+use crate::dsp::best_by;
 use crate::messages::Symbol;
 
 /// The best delay must explain this many times as much as any other.
@@ -12,6 +13,8 @@ const CLEAR_RATIO: f64 = 1.8;
 const CLEAR_CHI_SQUARE: f64 = 40.0;
 /// The delays that fit within three deviations of the best.
 const LIKELY_CHI_SQUARE: f64 = 9.0;
+/// The same for the ramp, by one deviation and by two and a half.
+const RAMP_CHI_SQUARES: [f64; 2] = [1.0, 6.25];
 /// The steps of the fine search, to each side.
 const STEPS: i32 = 48;
 
@@ -23,7 +26,9 @@ pub(super) struct DelayFit {
     /// To the middle of the ramp, and how far off that may be.
     pub delay: f64,
     pub error: f64,
+    /// On the long side, and the longest that it may be.
     pub ramp: f64,
+    pub widest: f64,
 }
 
 /// A symbol from its departure on.
@@ -69,25 +74,43 @@ impl Pattern {
         let step = 0.75 * self.symbol_len / f64::from(STEPS);
         let delays = || (-STEPS..=STEPS).map(|index| rough + f64::from(index) * step);
         let sums = |delay, ramp| self.regress(inner.iter().copied(), delay, ramp);
-        let ramps = std::iter::successors(Some(length), |ramp| Some((ramp * 1.2).max(step)));
-        let (best, delay, ramp) = (ramps.take_while(|ramp| *ramp < 4.0 * self.symbol_len))
-            .flat_map(|ramp| delays().map(move |delay| (delay, ramp)))
-            .map(|(delay, ramp)| (sums(delay, ramp), delay, ramp))
-            .reduce(|a, b| if b.0.explained > a.0.explained { b } else { a })?;
+        let ramps = || {
+            let ramps = std::iter::successors(Some(length), |ramp| Some((ramp * 1.1).max(step)));
+            ramps.take_while(|ramp| *ramp < 4.0 * self.symbol_len)
+        };
+        // A ramp is symmetric, so the two hardly depend on each other.
+        let (mut delay, mut ramp) = (rough, length.max(self.symbol_len / 3.0));
+        for _ in 0..2 {
+            delay = best_by(delays(), |delay| sums(delay, ramp).explained)?;
+            ramp = best_by(ramps(), |ramp| sums(delay, ramp).explained)?;
+        }
+        let best = sums(delay, ramp);
         let variance = best.noise_variance()?;
         if best.explained < (CLEAR_CHI_SQUARE + 3.0 * best.bars) * variance {
             return None;
         }
+        // Few pilots fall within a short ramp, and chance may put them all on their own side.
+        let widest = |chi_square: f64| {
+            let fits =
+                |&ramp: &f64| sums(delay, ramp).explained >= best.explained - chi_square * variance;
+            ramps().filter(fits).last().unwrap_or(ramp)
+        };
+        let [wide, widest] = RAMP_CHI_SQUARES.map(widest);
         let least_explained = best.explained - LIKELY_CHI_SQUARE * variance;
         let likely = delays().filter(|&delay| sums(delay, ramp).explained >= least_explained);
         let [low, high] = likely.fold([delay; 2], |[low, high], it| [low.min(it), high.max(it)]);
-        Some(DelayFit { delay: (low + high) / 2.0, error: (high - low + step) / 2.0, ramp })
+        Some(DelayFit {
+            delay: (low + high) / 2.0,
+            error: (high - low + step) / 2.0,
+            ramp: wide,
+            widest,
+        })
     }
 
     fn rough_delay(&self, readings: &[Reading], least: f64) -> Option<f64> {
         /// Longer delays are left to longer symbols.
         const MOST_SYMBOLS: f64 = 192.0;
-        let step = self.symbol_len / 3.0;
+        let step = self.symbol_len / 2.5;
         let most = (readings.last()?.0 - self.start()?).min(MOST_SYMBOLS * self.symbol_len);
         let least = least.max(-MOST_SYMBOLS * self.symbol_len);
         let explained = |delay: f64| {
@@ -217,7 +240,7 @@ mod tests {
             assert!((steady.delay - 4321.0).abs() < 8.0 && steady.ramp < 25.0, "{steady:?}");
             let shaky = fit(seed, 700.0, 200.0, 3.0).unwrap();
             assert!((shaky.delay - 800.0).abs() < 30.0, "{shaky:?}");
-            assert!((130.0..290.0).contains(&shaky.ramp), "{shaky:?}");
+            assert!((150.0..350.0).contains(&shaky.ramp), "{shaky:?}");
         }
     }
 

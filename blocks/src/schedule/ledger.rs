@@ -126,7 +126,7 @@ pub(crate) struct Ledger {
     symbols: Vec<(Symbol, Instant, Option<i64>)>,
     pins: Option<Pins>,
     send_samples: Latest<15>,
-    plan_ages: Latest<9>,
+    plan_ages: Latest<15>,
     age_window: Option<(Instant, i64)>,
     /// The delay and its jitter in seconds, for the summary.
     pub measured: Option<(f64, f64)>,
@@ -343,7 +343,7 @@ impl Ledger {
 
     /// How long the link usually takes over a setting. Timed pins do not count from that.
     pub(super) fn usual_send(&self) -> i64 {
-        self.send_samples.median().filter(|_| self.pins.is_none()).unwrap_or(0)
+        self.send_samples.quantile(0.5).filter(|_| self.pins.is_none()).unwrap_or(0)
     }
 
     /// The fewest samples from one setting to the next that the link can keep up.
@@ -356,8 +356,8 @@ impl Ledger {
 
     /// How far ahead of the detector a setting's departure must lie, for it to be ready in time.
     pub(super) fn planning_horizon(&self) -> i64 {
-        // The median passes over a stall, whose backlog all comes within one window.
-        let age = self.plan_ages.median().or(self.age_window.map(|(_, oldest)| oldest));
+        // This passes over a stall, whose backlog all comes within one window.
+        let age = self.plan_ages.quantile(0.75).or(self.age_window.map(|(_, oldest)| oldest));
         let ahead = self.pins.as_ref().map_or(0, |pins| pins.reach + self.samples(WRITE_AHEAD));
         age.unwrap_or(0).clamp(0, self.samples(OLDEST_PLAN)) + ahead.max(0)
     }
@@ -381,9 +381,9 @@ impl<const N: usize> Latest<N> {
         self.count += 1;
     }
 
-    fn median(&self) -> Option<i64> {
+    fn quantile(&self, share: f64) -> Option<i64> {
         let (mut values, len) = (self.values, self.count.min(N));
-        (len > 0).then(|| *values[..len].select_nth_unstable((len - 1) / 2).1)
+        (len > 0).then(|| *values[..len].select_nth_unstable(((len - 1) as f64 * share) as usize).1)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Measures the loop's delay by switching, in a random pattern, between a beam and its muted twin.
 //!
 //! The beams are wide, so that a source need not be found first and may move. For a faint source
-//! they are narrow. While nothing shows, the symbols grow longer, as jitter or a slow link may hide
+//! they are narrower. While nothing shows, the symbols grow longer, as jitter or a slow link may hide
 //! short ones.
 
 use std::ops::Range;
@@ -16,20 +16,30 @@ use crate::messages::{Cue, Due, Plan, Purpose, Role, Symbol};
 
 const BAR_SYMBOLS: u32 = 16;
 /// An attempt's length, and the least that must have come back for it to end early.
-const ATTEMPT_SYMBOLS: u32 = 192;
-pub(super) const LEAST_SYMBOLS: f64 = 56.0;
-/// With narrow beams, an attempt sweeps the view this often, within a limit of symbols.
-const NARROW_SWEEPS: (u32, u32) = (3, 2048);
-/// A symbol ends with this share of a period, which spreads the changes evenly over the slot.
+const ATTEMPT_SYMBOLS: u32 = 256;
+pub(super) const LEAST_SYMBOLS: f64 = 64.0;
+/// The widest beams hear one of so many sectors.
+const LEAST_SECTORS: u32 = 2;
+/// An attempt has this many bars for each sector, within a limit of symbols.
+const SWEEPS: (u32, u32) = (4, 4096);
+/// Multiples of this spread evenly over a turn.
 const GOLDEN_SHARE: f64 = 0.381_966;
+/// A symbol is this much longer than whole periods. So changes fall all over the slot, and still
+/// come almost as fast as when tracking, which tries the link.
+const ODD_PERIODS: f64 = GOLDEN_SHARE / 4.0;
 /// Each attempt's symbols are this many times as long as the last's, up to about this time.
 const GROWTH: f64 = 3.0;
 const LONGEST_SYMBOL_S: f64 = 0.05;
 /// More pilots than this in a symbol are averaged.
 const MOST_READINGS: f64 = 10.0;
-/// Noise seldom has the first SNR. With the second on average, wide beams will do.
+/// Noise seldom has the first SNR. With the second through a beam, its twin is told from it.
 const HEARD_SNR: f64 = 6.0;
-const AMPLE_SNR: f64 = 5.0;
+const AMPLE_SNR: f64 = 9.0;
+/// Noise alone has fewer pilots heard than this.
+const HEARD_SHARE: f64 = 0.012;
+
+/// The share of a period that a setting's slots should have to spare.
+const SPARE_PERIODS: f64 = 0.2;
 
 /// What is known of the slots. All is in samples.
 #[derive(Clone, Copy)]
@@ -73,7 +83,7 @@ struct Attempt {
     /// The length that is asked for, and the one in use once the first symbol has been planned.
     asked_len: f64,
     symbol_len: Option<f64>,
-    is_narrow: bool,
+    sectors: u32,
     first_bar: u32,
     symbols: u32,
     fitted_at: u32,
@@ -90,7 +100,7 @@ impl Sounding {
         Self {
             slots,
             least_spacing,
-            attempt: Attempt::default(),
+            attempt: Attempt { sectors: LEAST_SECTORS, ..Attempt::default() },
             failures: 0,
             has_started_over: false,
             next: 0.0,
@@ -106,7 +116,7 @@ impl Sounding {
         let Slots { length, period, .. } = self.slots;
         let least =
             len.max(self.least_spacing).max(ledger.least_spacing() as f64).max(2.0 * length);
-        ((least / period - GOLDEN_SHARE).ceil().max(1.0) + GOLDEN_SHARE) * period
+        ((least / period - ODD_PERIODS).ceil().max(1.0) + ODD_PERIODS) * period
     }
 
     pub fn spacing(&self, ledger: &Ledger) -> f64 {
@@ -144,10 +154,9 @@ impl Sounding {
         // Runs of one or two symbols have many changes, and still no period.
         self.is_repeat = !self.is_repeat && self.random.random();
         self.is_muted ^= !self.is_repeat;
-        let (bar, is_muted, is_wide) = (self.bars, self.is_muted, !self.attempt.is_narrow);
+        let (bar, is_muted, sectors) = (self.bars, self.is_muted, self.attempt.sectors);
         let place = (f64::from(bar) * GOLDEN_SHARE).fract() * f64::from(self.slots.sweep_len);
-        let beam = if is_wide { place as usize } else { bar as usize };
-        (Purpose::Sound { beam, is_wide, is_muted }, Symbol { bar, is_muted })
+        (Purpose::Sound { beam: place as usize, sectors, is_muted }, Symbol { bar, is_muted })
     }
 
     /// The pilots that make one reading.
@@ -172,8 +181,9 @@ impl Sounding {
 
     /// The pattern that has gone out, if it is time to look for it.
     pub fn pattern(&mut self, ledger: &Ledger) -> Option<Pattern> {
-        let (limit, attempt) = (self.attempt_symbols(), &mut self.attempt);
-        let is_due = attempt.symbols >= attempt.fitted_at + limit / 16
+        let attempt = &mut self.attempt;
+        // Each fit takes longer than the last, and the stream does not wait.
+        let is_due = attempt.symbols >= attempt.fitted_at + attempt.fitted_at / 5
             && f64::from(attempt.symbols) >= LEAST_SYMBOLS;
         let symbol_len = attempt.symbol_len.filter(|_| is_due)?;
         attempt.fitted_at = attempt.symbols;
@@ -182,8 +192,7 @@ impl Sounding {
     }
 
     fn attempt_symbols(&self) -> u32 {
-        let sweeps = (NARROW_SWEEPS.0 * BAR_SYMBOLS * self.slots.sweep_len).min(NARROW_SWEEPS.1);
-        ATTEMPT_SYMBOLS.max(if self.attempt.is_narrow { sweeps } else { 0 })
+        (SWEEPS.0 * BAR_SYMBOLS * self.attempt.sectors).clamp(ATTEMPT_SYMBOLS, SWEEPS.1)
     }
 
     /// The delay, once `pattern` shows it. None can be less than `least`.
@@ -195,9 +204,15 @@ impl Sounding {
         // Symbols that are still on their way have not had their chance.
         let limit = self.attempt_symbols();
         let is_over = span >= f64::from(limit) * symbol_len || self.attempt.symbols > 3 * limit;
+        let slots = |ramp, error| {
+            ((length + 2.0 * doubt_about(ramp, error, length)) / period + SPARE_PERIODS).ceil()
+        };
         let is_good = |fit: &DelayFit| {
+            // A slot too few for each setting gives wrong labels, and one too many costs pilots.
+            let least = slots(0.6 * fit.ramp, 0.0);
+            let is_settled = least == slots(fit.widest, fit.error) || least > 2.0;
             span - fit.delay >= LEAST_SYMBOLS * symbol_len
-                && (is_over || fit.error <= 0.06 * period + 0.08 * fit.ramp)
+                && (is_over || is_settled && fit.error <= 0.06 * period + 0.08 * fit.ramp)
         };
         let Some(fit) = pattern.fit(readings, length, least).filter(is_good) else {
             if is_over {
@@ -206,44 +221,61 @@ impl Sounding {
             return None;
         };
         if fit.ramp > 2.0 * symbol_len {
-            self.begin_attempt(fit.ramp, self.attempt.is_narrow);
+            self.begin_attempt(fit.ramp, self.attempt.sectors);
             return None;
         }
         // If no jitter, delay or noise explains why short symbols failed, the link cannot carry
-        // them. It may have been chance, so they get a second try.
+        // them.
         let needs_spacing = self.failures > 0
-            && !self.attempt.is_narrow
+            && self.attempt.sectors == LEAST_SECTORS
             && self.attempt.asked_len > 0.0
             && fit.ramp - length < symbol_len / GROWTH
             && fit.delay < LEAST_SYMBOLS * symbol_len / GROWTH;
-        if needs_spacing && !std::mem::replace(&mut self.has_started_over, true) {
-            self.begin_attempt(0.0, false);
+        // That, or a jitter that costs one slot more, may have been a busy moment.
+        let is_costly = slots(fit.ramp, fit.error) == slots(length, 0.0) + 1.0;
+        if (needs_spacing || is_costly) && !std::mem::replace(&mut self.has_started_over, true) {
+            self.begin_attempt(
+                if needs_spacing { 0.0 } else { self.attempt.asked_len },
+                self.attempt.sectors,
+            );
             return None;
         }
-        // A ramp is 3.2 deviations of a normal jitter, so this allows 2.4 to each side.
-        let doubt = 0.75 * fit.ramp - 0.7 * length + fit.error;
+        let doubt = doubt_about(fit.ramp, fit.error, length);
         let jitter = (fit.ramp.powi(2) - length.powi(2)).max(0.0).sqrt() / 2.0;
         Some(Delay { middle: fit.delay, jitter, doubt, spacing: symbol_len, needs_spacing })
     }
 
     fn try_harder(&mut self, symbol_len: f64) {
-        let Attempt { is_narrow, pilots, heard_pilots, total, asked_len, .. } = self.attempt;
-        let (is_heard, is_ample) = (heard_pilots > 0.012 * pilots, total.exceeds(AMPLE_SNR));
-        self.failures += u32::from(is_heard);
+        let Attempt { sectors, pilots, heard_pilots, total, asked_len, .. } = self.attempt;
+        // Over all beams, an array has the gain of one element.
+        let element_snr = (total.power / total.noise - 1.0).max(f64::MIN_POSITIVE);
+        let is_ample = element_snr * f64::from(sectors) >= AMPLE_SNR;
+        let is_heard = heard_pilots > HEARD_SHARE * pilots;
+        self.failures += u32::from(is_heard && is_ample);
         let is_longest = symbol_len > LONGEST_SYMBOL_S * self.slots.rate_hz && asked_len > 0.0;
-        match (is_ample || is_narrow, is_heard && !is_longest) {
-            (false, _) => self.begin_attempt(asked_len, true),
-            (true, true) => self.begin_attempt(GROWTH * symbol_len - self.slots.period, !is_ample),
-            (true, false) => self.begin_attempt(0.0, false),
+        if !is_ample && sectors < self.slots.sweep_len {
+            let wanted = (1.5 * AMPLE_SNR / element_snr)
+                .clamp(2.0 * f64::from(sectors), 8.0 * f64::from(sectors));
+            self.begin_attempt(asked_len, (wanted as u32).min(self.slots.sweep_len));
+        } else if is_heard && !is_longest {
+            self.begin_attempt(GROWTH * symbol_len - self.slots.period, sectors);
+        } else {
+            self.begin_attempt(0.0, LEAST_SECTORS);
         }
     }
 
-    fn begin_attempt(&mut self, asked_len: f64, is_narrow: bool) {
-        self.attempt = Attempt { asked_len, is_narrow, first_bar: self.bars, ..Attempt::default() };
+    fn begin_attempt(&mut self, asked_len: f64, sectors: u32) {
+        self.attempt = Attempt { asked_len, sectors, first_bar: self.bars, ..Attempt::default() };
     }
 
     /// Whether the attempt has yet to send anything, so that earlier symbols can be forgotten.
     pub fn is_fresh(&self) -> bool {
         self.attempt.symbols == 0
     }
+}
+
+/// How far from the delay a change may come. A ramp is 3.2 deviations of a normal jitter, so that
+/// allows for two of them and more.
+fn doubt_about(ramp: f64, error: f64, length: f64) -> f64 {
+    (0.66 * (ramp - length).max(0.0)).hypot(error)
 }

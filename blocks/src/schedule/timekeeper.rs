@@ -24,6 +24,11 @@ const SEND_SLACK_S: f64 = 10e-6;
 const PLAN_SLACK_S: f64 = 250e-6;
 /// The share of the free time between pilots that follows a change, as lateness is the likelier.
 const LATE_SHARE: f64 = 0.6;
+/// Of the free time, these shares before and after a change are kept in doubt all the same, for
+/// what the sounding was too short to see.
+const RESERVE_SHARES: [f64; 2] = [0.1, 0.2];
+/// A link that is held up for no longer than this has not changed its delay.
+const HICCUP_S: f64 = 0.008;
 /// An alarm before so many checks have passed says that the pace was too fast.
 const PROVEN_PASSES: u32 = 32;
 
@@ -48,7 +53,6 @@ pub(crate) struct Timekeeper {
     beams: u32,
     /// The user's time to settle, for as long as it is believed.
     given: Option<i64>,
-    reports_delay: bool,
     phase: Phase,
     delay: Option<Delay>,
     /// `None` for one setting at a time.
@@ -77,7 +81,6 @@ impl Timekeeper {
             slots: Slots { length, period, rate_hz, sweep_len: listening.sweep_len as u32 },
             beams: listening.beams as u32,
             given,
-            reports_delay: given.is_none(),
             phase: Phase::Waiting,
             delay: None,
             flight: None,
@@ -170,7 +173,9 @@ impl Timekeeper {
         }
         let (failures, spent_s) =
             (sounding.failures, (progress.now - *began) as f64 / self.slots.rate_hz);
-        if failures >= DISOBEDIENCE.1 && spent_s > DISOBEDIENCE.0 {
+        // A delay that has been short is unlikely to have become so long.
+        let patience_s = DISOBEDIENCE.0 / if self.delay.is_some() { 3.0 } else { 1.0 };
+        if failures >= DISOBEDIENCE.1 && spent_s > patience_s {
             if !std::mem::replace(&mut self.has_named_disobedience, true) {
                 warn!(
                     "a pilot is heard, but does not change with the settings, so there is no bearing: the shifters do not obey --weights; check their link, power and wiring"
@@ -185,8 +190,11 @@ impl Timekeeper {
 
     fn adopt(&mut self, delay: Delay) {
         let last = self.delay.replace(delay);
-        let has_moved =
-            last.is_some_and(|last| (last.middle - delay.middle).abs() > last.doubt + delay.doubt);
+        let has_moved = last.is_some_and(|last| {
+            (last.middle - delay.middle).abs() > last.doubt + delay.doubt + 0.3 * self.slots.period
+        });
+        // A pace that never passed a check has a fault of its own.
+        let has_moved = has_moved && self.alarm.is_some_and(|(_, passes)| passes > 0);
         self.learn_from_alarm(&delay, has_moved);
         let (delay_s, jitter_s) = (self.seconds(delay.middle.max(0.0)), self.seconds(delay.jitter));
         let found = format!("{:.3} ms, with a jitter of ±{:.3} ms", 1e3 * delay_s, 1e3 * jitter_s);
@@ -206,7 +214,7 @@ impl Timekeeper {
         }
         let last_hold_slots = self.flight.map(|flight| flight.hold_slots);
         self.track();
-        if self.reports_delay {
+        if self.given.is_none() {
             self.ledger.lock().measured = Some((delay_s, jitter_s));
         }
         let hold_slots = self.flight.map(|flight| flight.hold_slots);
@@ -223,7 +231,7 @@ impl Timekeeper {
     /// An alarm that the delay does not explain says that settings need more time or, if they have
     /// had all that the sounding gave them, that the checks are unreliable on this array.
     fn learn_from_alarm(&mut self, delay: &Delay, has_moved: bool) {
-        let proven_slots = (delay.spacing / self.slots.period).ceil() as u32;
+        let proven_slots = (delay.spacing / self.slots.period).round() as u32;
         let hold_slots = self.flight.map_or(u32::MAX, |flight| flight.hold_slots);
         match self.alarm.filter(|&(_, passes)| passes < PROVEN_PASSES && !has_moved) {
             Some((alarm, passes))
@@ -262,7 +270,10 @@ impl Timekeeper {
         // Time enough to find a source, with a few tries.
         let patience =
             (12 + self.slots.sweep_len) * if in_flight > 0 { 12 } else { 4 } + 8 * in_flight;
-        self.phase = Phase::Tracking(Watch::new(patience, self.tolerance));
+        let hiccup_pilots = self.flight.map_or(0.0, |flight| {
+            HICCUP_S / self.seconds(f64::from(flight.hold_slots) * self.slots.period)
+        });
+        self.phase = Phase::Tracking(Watch::new(patience, self.tolerance, hiccup_pilots as u32));
         self.pace = Pace::Paused;
         self.set_pace();
     }
@@ -280,7 +291,10 @@ impl Timekeeper {
         let reaches_all = |slots: &u32| (2..=self.beams).all(|it| slots % it + self.beams % it > 0);
         let hold_slots = (least..).find(reaches_all).unwrap_or(least);
         let free = f64::from(hold_slots) * period - busy;
-        Flight { bounds, hold_slots, advance: bounds.latest + (LATE_SHARE * free) as i64 }
+        let advance = bounds.latest + (LATE_SHARE * free) as i64;
+        let [before, after] = RESERVE_SHARES.map(|share| (share * free) as i64);
+        let (earliest, latest) = (bounds.earliest - before, bounds.latest + after);
+        Flight { bounds: Bounds { earliest, latest, ..bounds }, hold_slots, advance }
     }
 
     /// Follows the watch's mood, and the time that plans take to reach the link.

@@ -48,6 +48,9 @@ pub(super) struct Watch {
     /// A check's power, the louder pilot before it, and the pilots since.
     open: Option<(f64, Loudness, u32)>,
     doubt: f64,
+    /// The pilots since a check last failed, and how many make the next failure a new one.
+    since_failure: u32,
+    hiccup_pilots: u32,
     pub passes: u32,
     /// The pilots since the last check passed, and the strong ones among them.
     unchecked: u32,
@@ -58,12 +61,14 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn new(patience: u32, tolerance: u32) -> Self {
+    pub fn new(patience: u32, tolerance: u32, hiccup_pilots: u32) -> Self {
         Self {
             recent: Default::default(),
             peak: 0.0,
             open: None,
             doubt: 1.0,
+            since_failure: u32::MAX,
+            hiccup_pilots,
             passes: 0,
             unchecked: 0,
             strong: 0,
@@ -84,6 +89,7 @@ impl Watch {
     pub fn hear_probe(&mut self, heard: Loudness) -> Option<Alarm> {
         self.recent = [self.recent[1], heard];
         self.peak = heard.power.max(PEAK_MEMORY * self.peak);
+        self.since_failure = self.since_failure.saturating_add(1);
         self.unchecked = self.unchecked.saturating_add(1);
         self.strong = self.strong.saturating_add(heard.exceeds(2.0 * TELLING_SNR).into());
         if self.strong == 0 {
@@ -112,7 +118,9 @@ impl Watch {
             return;
         }
         if power > LOUD.0 * around.power + LOUD.1 * around.noise {
-            self.doubt += 1.0;
+            if self.since_failure >= self.hiccup_pilots {
+                (self.doubt, self.since_failure) = (self.doubt + 1.0, 0);
+            }
         } else {
             self.doubt = (self.doubt - RELIEF).max(0.0);
             (self.passes, self.unchecked, self.strong) = (self.passes.saturating_add(1), 0, 0);
@@ -126,7 +134,7 @@ mod tests {
 
     /// The first alarm, where every eighth setting is a check and `power` gives each pilot's.
     fn alarm(power: impl Fn(u32) -> f64) -> Option<Alarm> {
-        let mut watch = Watch::new(200, 1);
+        let mut watch = Watch::new(200, 1, 40);
         (0..2000).find_map(|slot| {
             let heard = Loudness { power: power(slot), noise: 1.0 };
             if slot % 8 == 7 { (watch.hear_check(heard), None).1 } else { watch.hear_probe(heard) }
@@ -134,11 +142,15 @@ mod tests {
     }
 
     #[test]
-    fn it_knows_late_and_frozen_shifters_from_a_source_that_has_gone() {
+    fn it_knows_late_and_frozen_shifters_from_a_hiccup_and_a_source_that_has_gone() {
         let late_by =
             |slots: u32| move |slot: u32| if (slot + 8 - slots) % 8 == 7 { 1.0 } else { 99.0 };
         assert_eq!(alarm(late_by(0)), None);
         assert_eq!(alarm(|slot| if slot < 500 { late_by(0)(slot) } else { 1.0 }), None);
+        assert_eq!(
+            alarm(|slot| if (500..530).contains(&slot) { 99.0 } else { late_by(0)(slot) }),
+            None
+        );
         assert_eq!(alarm(late_by(1)), Some(Alarm::Failing));
         assert_eq!(alarm(|_| 99.0), Some(Alarm::Failing));
         assert_eq!(alarm(|slot| if slot % 16 == 3 { 99.0 } else { 1.0 }), Some(Alarm::Blind));

@@ -146,13 +146,12 @@ struct Courier {
 impl Courier {
     fn run(&mut self) -> anyhow::Result<()> {
         while let Some((Parcel { command, row }, departure)) = self.next_due() {
-            let kept = self.kept.as_ref().zip(command.as_ref());
-            if let Some((ledger, _)) =
-                kept.filter(|(ledger, _)| ledger.lock().needs_clock_reading())
-            {
-                self.outlet.read_clock()?.inspect(|&reading| ledger.lock().tie_clock(reading));
-            }
             let sample = departure.and_then(|departure| departure.sample);
+            // Without the radio's clock, there would be no telling whether a write was late.
+            if !self.tie_clock()? && sample.is_some() {
+                continue;
+            }
+            let kept = self.kept.as_ref().zip(command.as_ref());
             while sample.is_none() && departure.is_some_and(|it| Instant::now() < it.leaves) {
                 std::hint::spin_loop();
             }
@@ -165,6 +164,14 @@ impl Courier {
             }
         }
         Ok(())
+    }
+
+    /// Says whether the ledger has all that it needs of the radio's clock.
+    fn tie_clock(&mut self) -> anyhow::Result<bool> {
+        let Some(ledger) = self.kept.as_ref().filter(|it| it.lock().needs_clock_reading()) else {
+            return Ok(true);
+        };
+        Ok(self.outlet.read_clock()?.map(|reading| ledger.lock().tie_clock(reading)).is_some())
     }
 
     /// Sleeps until a parcel is all but due, and drops those whose time has passed.

@@ -115,18 +115,20 @@ pub(crate) struct OpenLinks {
     dispatchers: Vec<Dispatcher>,
     ledger: Option<SharedLedger>,
     phases: Vec<Phases>,
-    /// Whether each slot has several rows, of which shifters that only carry data take the first.
+    /// Whether each slot has several rows, of which the first stands for all where only one can.
     has_sources: bool,
 }
 
 impl OpenLinks {
     /// Sends a row, a command or both, and gives the number of messages that were lost.
     pub fn send(&mut self, row: Option<&Row>, command: Option<&Command>) -> u64 {
+        let first_row = row.filter(|row| row.beam == 0 || !self.has_sources);
         if let Some(ledger) = &self.ledger {
             let mut ledger = ledger.lock();
             command.inspect(|command| ledger.note_arrival(&command.cue, Instant::now()));
             let sends_rows = ledger.is_one_at_a_time();
             drop(ledger);
+            let row = if sends_rows { row } else { first_row };
             let post = |it: &Dispatcher| it.post(row, sends_rows && it.carries_rows, command);
             return self.dispatchers.iter().map(post).sum();
         }
@@ -136,7 +138,7 @@ impl OpenLinks {
             lost += u64::from(row.is_some() && !messenger.send(row));
         }
         // Shifters that are not the rig's own steer an array that only carries data.
-        if let Some(row) = row.filter(|row| row.beam == 0 || !self.has_sources) {
+        if let Some(row) = first_row {
             let post = |it: &Dispatcher| {
                 it.post(None, false, Some(&Command::at_once(row.data_beam.clone())))
             };

@@ -334,10 +334,9 @@ impl TrackManager {
                 locked_beam = self.followers[number].direction().map(|_| number);
                 contrast::muted(array.rig(), &self.followers[number].data_beam)
             }
-            Purpose::Sound { beam, is_wide, is_muted } => {
-                let (rig, probe) = (array.rig(), array.sweep_probe(beam));
-                let probe = if is_wide { contrast::widened(rig, &probe) } else { probe };
-                if is_muted { contrast::muted(rig, &probe) } else { probe }
+            Purpose::Sound { beam, sectors, is_muted } => {
+                let probe = contrast::widened(array.rig(), &array.sweep_probe(beam), sectors);
+                if is_muted { contrast::muted(array.rig(), &probe) } else { probe }
             }
             Purpose::Search => {
                 self.search_steps += 1;

@@ -45,14 +45,16 @@ impl Receiver {
             [] => None,
             [args] => devices::first_match(args)?,
             _ => {
-                return Err(Error::new("--weights gpio:// needs one --device, whose pins they are"));
+                return Err(Error::new(
+                    "--weights gpio:// needs one --device, whose pins they are",
+                ));
             }
         };
         let (radios, timestamps) = (devices::open(settings, Direction::Rx)?, Timestamps::default());
         let pins = found
-            .ok_or_else(|| "no search finds it".to_owned())
+            .ok_or_else(|| "no search finds it by these arguments".to_owned())
             .and_then(|found| Pins::new(radios[0].device.clone(), &found, timestamps.clone()))
-            .map_err(|cause| radios[0].error(format!("cannot reach its pins: {cause}")))?;
+            .map_err(|cause| radios[0].error(format!("it has no GPIO bank that can be reached ({cause}); --weights gpio:// needs a USRP, named as `beamtrack devices` lists it")))?;
         Ok((Self::of(radios, settings, Some(timestamps))?, pins))
     }
 
