@@ -194,6 +194,21 @@ fn one_chain_behind_late_shifters_uses_only_settled_pilots() {
     assert!(folder.track("replay copy").stdout == run.stdout);
 }
 
+#[test]
+fn without_a_time_to_settle_two_chains_are_calibrated_and_the_delay_is_measured_on_a_tone() {
+    let (folder, port) = (Folder::new(), free_udp_port());
+    let scene = "channels=2,phases=0/70,delay=0.03,pilot=tone,offset=30000";
+    let radio = device(&format!("model=analog,port={port},{},{scene}", STROLL.args()));
+    let flags = "--elements 8 --pilot tone --pilots 1500 --calibrate-at 10 --calibrate-pilots 50";
+    let run =
+        live(&folder, &format!("{radio} {flags} --weights udp://127.0.0.1:{port} --record copy"))
+            .ended(0, &["the loop's delay"])
+            .follows(|sample| STROLL.angle_deg(sample), 0.3, 2.0);
+    // The virtual shifters see a message only once their thread has its turn.
+    assert!((0.029..0.035).contains(&run.figure("loop_delay_s")), "{}", run.stderr);
+    assert!(folder.track("replay copy").stdout == run.stdout);
+}
+
 const ELEMENT_PHASES_DEG: [f64; 8] = [171.0, -48.0, 95.0, -133.0, 12.0, -164.0, 63.0, -87.0];
 
 /// Eight elements with those phases, whose source stands at 10° for ten seconds and then walks.

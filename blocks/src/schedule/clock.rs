@@ -13,8 +13,9 @@ pub(super) struct StreamClock {
     window_leads: [f64; 2],
     window_start: Instant,
     window_reads: u32,
-    /// The first read and the last.
-    reads: Option<[Instant; 2]>,
+    last_read: Option<Instant>,
+    /// When the lead last leapt, as it does while the reader catches up, and what it has been since.
+    steady: (Instant, f64),
     /// The end of what has been read.
     pub received: i64,
 }
@@ -23,8 +24,10 @@ impl StreamClock {
     /// How much slower than the host's the radio's clock may run.
     const DRIFT: f64 = 2e-4;
     const WINDOW: (Duration, u32) = (Duration::from_millis(500), 16);
-    /// Within this long, some read has been prompt.
-    const WARM_UP: Duration = Duration::from_millis(20);
+    /// A longer wait for a read is a stall, through which the drift is likelier to have been none.
+    const LONGEST_DRIFT: Duration = Duration::from_millis(100);
+    /// The reads are prompt once the lead has not leapt by the first of these for the second.
+    const WARM_UP: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(20)];
 
     pub fn new(rate_hz: f64, epoch: Instant) -> Self {
         Self {
@@ -34,7 +37,8 @@ impl StreamClock {
             window_leads: [f64::NEG_INFINITY; 2],
             window_start: epoch,
             window_reads: 0,
-            reads: None,
+            last_read: None,
+            steady: (epoch, f64::NEG_INFINITY),
             received: 0,
         }
     }
@@ -50,26 +54,31 @@ impl StreamClock {
             self.window_leads = [f64::NEG_INFINITY, self.window_leads[0]];
             (self.window_start, self.window_reads) = (now, 0);
         }
-        let ([first, last], lead) =
-            (self.reads.unwrap_or([now; 2]), end as f64 - self.nominal(now));
+        let lead = end as f64 - self.nominal(now);
+        let waited = now - self.last_read.replace(now).unwrap_or(now);
+        let drift = Self::DRIFT * self.samples_in(waited.min(Self::LONGEST_DRIFT));
         self.window_leads[0] = self.window_leads[0].max(lead);
-        let drifted = self.lead - Self::DRIFT * self.samples_in(now - last);
-        self.lead = drifted.max(lead).min(self.window_leads[0].max(self.window_leads[1]));
-        (self.reads, self.received) = (Some([first, now]), end);
-        self.window_reads += 1;
+        self.lead =
+            (self.lead - drift).max(lead).min(self.window_leads[0].max(self.window_leads[1]));
+        let (since, steady_lead) = self.steady;
+        self.steady = match self.lead - steady_lead > self.samples_in(Self::WARM_UP[0]) {
+            true => (now, self.lead),
+            false => (since, self.lead.min(steady_lead + 2.0 * drift)),
+        };
+        (self.received, self.window_reads) = (end, self.window_reads + 1);
     }
 
     pub fn is_warm(&self) -> bool {
-        self.reads.is_some_and(|[first, last]| last - first >= Self::WARM_UP)
+        self.last_read.is_some_and(|last| last - self.steady.0 >= Self::WARM_UP[1])
     }
 
     pub fn sample_at(&self, at: Instant) -> i64 {
-        self.reads.map_or(self.received, |_| (self.nominal(at) + self.lead).ceil() as i64)
+        self.last_read.map_or(self.received, |_| (self.nominal(at) + self.lead).ceil() as i64)
     }
 
     /// `None` before the first read.
     pub fn instant_of(&self, sample: i64) -> Option<Instant> {
-        let since_s = self.reads.map(|_| (sample as f64 - self.lead) / self.rate_hz)?;
+        let since_s = self.last_read.map(|_| (sample as f64 - self.lead) / self.rate_hz)?;
         self.epoch.checked_add(Duration::try_from_secs_f64(since_s.max(0.0)).ok()?)
     }
 
@@ -87,6 +96,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn it_is_not_trusted_until_a_backlog_has_been_worked_off() {
+        let epoch = Instant::now();
+        let mut clock = StreamClock::new(1e6, epoch);
+        // 400 ms are waiting, and are read five times as fast as more come.
+        for read in 1..=600 {
+            let now_us = (200 * read).max(1000 * read - 400_000);
+            clock.observe(1000 * read, epoch + Duration::from_micros(now_us as u64));
+            assert!(clock.is_warm() == (read > 510) || (510..525).contains(&read), "read {read}");
+        }
+    }
+
+    #[test]
     fn it_follows_a_drifting_radio_through_late_reads_and_a_stall() {
         for ppm in [-100.0, 0.0, 100.0] {
             let epoch = Instant::now();
@@ -97,8 +118,8 @@ mod tests {
                 let late_us = if read == 5000 { 300_000 } else { read as u64 % 7 * 100 };
                 now = now.max(due(1000 * read) + Duration::from_micros(late_us));
                 clock.observe(1000 * read, now);
-                // A stall leaves the drift that is allowed for, over its 0.3 s.
-                let allowed = if (5000..5400).contains(&read) { 100 } else { 4 };
+                // The stall hides 0.3 s of drift.
+                let allowed = if (5000..5400).contains(&read) { 60 } else { 4 };
                 let error = clock.sample_at(due(1000 * read)) - 1000 * read;
                 assert!(read < 7 || error.abs() <= allowed, "{ppm} ppm, read {read}: {error}");
             }

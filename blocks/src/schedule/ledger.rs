@@ -35,6 +35,7 @@ impl SharedLedger {
         let regime = Regime::one_at_a_time(settle_samples.min(1 << 48) as i64, Pace::default());
         Self(Arc::new(Mutex::new(Ledger {
             clock: StreamClock::new(rate_hz, Instant::now()),
+            has_lost_count: false,
             regime,
             marked_pace: regime.pace,
             changes: VecDeque::with_capacity(4 * BATCH_ENTRIES),
@@ -115,6 +116,7 @@ struct Pins {
 
 pub(crate) struct Ledger {
     clock: StreamClock,
+    has_lost_count: bool,
     regime: Regime,
     marked_pace: Pace,
     changes: VecDeque<Change>,
@@ -191,7 +193,7 @@ impl Ledger {
     /// Call before the shifters are touched.
     pub fn begin(&mut self, command: &Command, timed_at: Option<i64>, now: Instant) {
         let from = timed_at.unwrap_or_else(|| self.clock.sample_at(now));
-        let bounds = self.regime.bounds.filter(|_| self.clock.is_warm());
+        let bounds = self.regime.bounds.filter(|_| self.trusts_clock());
         self.changes.push_back(Change {
             setting: command.probe.clone(),
             role: command.cue.role,
@@ -224,9 +226,14 @@ impl Ledger {
             self.regime.bounds.unwrap_or(Bounds { earliest: 0, latest: 0, usual_send: 0 });
         change.earliest = change.earliest.saturating_sub((usual_send - took).max(0));
         let left = timed_at.unwrap_or(arrived - took.min(usual_send));
-        change.latest = self.clock.is_warm().then_some(left + latest);
+        change.latest = self.trusts_clock().then_some(left + latest);
         (change.is_sent, change.is_sure) = (true, change.is_sure && has_gone);
         self.changes.push_back(change);
+    }
+
+    /// A time to settle also serves a source that keeps no pace of its own.
+    fn trusts_clock(&self) -> bool {
+        self.clock.is_warm() || self.is_one_at_a_time() && !self.has_lost_count
     }
 
     /// The latest sample from which the bounds count, for what was sent by `now`.
@@ -253,6 +260,7 @@ impl Ledger {
     ) {
         if !is_exact {
             self.clock.restart();
+            self.has_lost_count = true;
             self.changes.iter_mut().for_each(|it| (it.earliest, it.latest) = (i64::MIN, None));
         }
         self.clock.observe(samples.end, now);
@@ -271,7 +279,7 @@ impl Ledger {
         }
         let by_now = self.arrival(now) + self.regime.bounds.map_or(0, |bounds| bounds.latest);
         while let Some(mut change) = self.changes.pop_front() {
-            if change.is_sent && self.clock.is_warm() {
+            if change.is_sent && self.trusts_clock() {
                 change.latest.get_or_insert(by_now.max(change.timed_at.unwrap_or(i64::MIN)));
             }
             if change.earliest < samples.end {

@@ -67,7 +67,8 @@ pub(super) struct Sounding {
     /// The closest that settings may follow each other, by the user's word.
     least_spacing: f64,
     attempt: Attempt,
-    /// The attempts in which a signal was heard that did not follow the settings.
+    /// The attempts that came to nothing, and those of them whose signal was strong enough.
+    pub misses: u32,
     pub failures: u32,
     has_started_over: bool,
     /// When the next symbol leaves.
@@ -101,6 +102,7 @@ impl Sounding {
             slots,
             least_spacing,
             attempt: Attempt { sectors: LEAST_SECTORS, ..Attempt::default() },
+            misses: 0,
             failures: 0,
             has_started_over: false,
             next: 0.0,
@@ -251,6 +253,7 @@ impl Sounding {
         let element_snr = (total.power / total.noise - 1.0).max(f64::MIN_POSITIVE);
         let is_ample = element_snr * f64::from(sectors) >= AMPLE_SNR;
         let is_heard = heard_pilots > HEARD_SHARE * pilots;
+        self.misses += 1;
         self.failures += u32::from(is_heard && is_ample);
         let is_longest = symbol_len > LONGEST_SYMBOL_S * self.slots.rate_hz && asked_len > 0.0;
         if !is_ample && sectors < self.slots.sweep_len {

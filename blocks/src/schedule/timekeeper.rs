@@ -110,9 +110,10 @@ impl Timekeeper {
         };
         if let Some(alarm) = alarm {
             debug!("the checks at sample {} raise the alarm {alarm:?}", pilot.start);
-            if alarm.0 == Alarm::Failing && self.given.is_some() {
+            // With a long time to settle, the measurement may outlast the run.
+            if self.given.is_some() && self.alarm.is_none() {
                 warn!(
-                    "the pilots do not show the shifters' settings, so the last bearings may be wrong: --settle is too short, or the shifters do not obey --weights"
+                    "the pilots do not follow the settings as they should, so the last bearings may be wrong: --settle may be too short, or the shifters may not obey --weights; measuring their delay"
                 );
             }
             self.sound(pilot.end, Some(alarm));
@@ -181,7 +182,11 @@ impl Timekeeper {
                     "a pilot is heard, but does not change with the settings, so there is no bearing: the shifters do not obey --weights; check their link, power and wiring"
                 );
             }
-        } else if failures == 0 && spent_s > DISOBEDIENCE.0 && self.given.is_some() {
+        } else if failures == 0
+            && sounding.misses > 0
+            && spent_s > patience_s
+            && self.given.is_some()
+        {
             // Too faint to measure, which says nothing against the user's word.
             self.tolerance = self.tolerance.saturating_mul(2);
             self.track();
@@ -207,7 +212,9 @@ impl Timekeeper {
                 "--settle {} is too short, as a setting shows only after {found}; going by that instead. Any earlier bearing may be wrong; leave --settle out",
                 (1e6 * self.seconds(settle as f64)).round() / 1e6
             );
-        } else if has_moved && self.given.is_none() {
+        } else if self.given.is_some() {
+            info!("the loop's delay is {found}, which the time to settle covers");
+        } else if has_moved {
             warn!(
                 "the loop's delay has changed to {found}; the last bearings before that may be wrong"
             );

@@ -43,8 +43,8 @@ impl Pins {
         found: &Args,
         timestamps: Timestamps,
     ) -> Result<Self, String> {
-        let product = found.get("product").map(str::to_owned);
-        let model = product.or_else(|| device.hardware_key().ok()).unwrap_or_default();
+        let key = device.hardware_key().unwrap_or_default();
+        let model = format!("{key} {}", found.get("product").unwrap_or_default());
         let gpio = Gpio::of_open_device(found)?;
         Ok(Self { device, gpio, timestamps, model, claimed: Default::default(), has_queued: false })
     }
