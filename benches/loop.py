@@ -139,8 +139,12 @@ def run(program: str, folder: Path, rig: Rig, motion: Motion) -> Result:
 def capacity_share(row: dict[str, str], truth_deg: float, elements: int) -> float:
     """The rate through a row's beam at that row's own time, over a perfect beam's."""
     lag, snr = math.pi * math.sin(math.radians(truth_deg)), 10 ** (SNR_DB / 10)
-    left = [math.radians(float(row[f"phase_deg_{m}"])) - m * lag for m in range(elements)]
-    gain = math.hypot(sum(map(math.cos, left)), sum(map(math.sin, left))) ** 2 / elements
+    left = [
+        math.radians(float(row[f"phase_deg_{m}"])) - m * lag for m in range(elements)
+    ]
+    gain = (
+        math.hypot(sum(map(math.cos, left)), sum(map(math.sin, left))) ** 2 / elements
+    )
     return math.log2(1 + snr * gain) / math.log2(1 + snr * elements)
 
 

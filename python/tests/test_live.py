@@ -58,7 +58,9 @@ class Sweep(beamtrack.Tracker):
         return Estimate(float(self.ANGLES_DEG[np.argmax(self.powers)]), 5.0)
 
 
-def test_a_tracker_of_one_s_own_drives_the_real_loop_and_its_recording_replays() -> None:
+def test_a_tracker_of_one_s_own_drives_the_real_loop_and_its_recording_replays() -> (
+    None
+):
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]

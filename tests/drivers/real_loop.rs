@@ -153,7 +153,11 @@ fn a_hackrf_has_settings_in_flight_within_one_transfer() {
 fn settings_are_held_longer_for_jitter_and_for_a_link_that_cannot_carry_them() {
     for (fault, seconds) in [("JITTER_S", 1.5e-3), ("SERVICE_S", 1.2e-3)] {
         let rig = Loop::new(8, 500).with(fault, seconds);
-        let run = rig.run(&format!("{B210} {UDP}"), 3.0).follows(0.3).says(&["is held for"]);
+        let run = rig
+            .run(&format!("{B210} {UDP}"), 3.0)
+            .follows(0.3)
+            .says(&["is held for"])
+            .without_warning();
         // The ends of a jitter are only estimated.
         let wrong = rig.wrong_labels().len() as f64;
         assert!(wrong < 0.02 * run.figure("used_pilots"), "{fault}: {wrong}\n{}", run.stderr);

@@ -101,6 +101,7 @@ impl Stage {
 
     pub fn see_end(&mut self, events: &mut Events) -> anyhow::Result<()> {
         self.drain(events)?;
+        self.timekeeper.iter_mut().for_each(Timekeeper::see_end);
         self.health.see_end()
     }
 

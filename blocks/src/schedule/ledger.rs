@@ -43,6 +43,7 @@ impl SharedLedger {
             checks: VecDeque::with_capacity(BATCH_ENTRIES),
             symbols: Vec::new(),
             pins: None,
+            served: i64::MIN,
             send_samples: Latest::default(),
             plan_ages: Latest::default(),
             age_window: None,
@@ -68,17 +69,19 @@ pub(super) struct Regime {
 
 impl Regime {
     pub fn one_at_a_time(settle_samples: i64, pace: Pace) -> Self {
-        let bounds = Bounds { earliest: i64::MIN / 2, latest: settle_samples, usual_send: 0 };
+        let bounds = Bounds { earliest: i64::MIN / 2, latest: settle_samples, ..Bounds::default() };
         Self { bounds: Some(bounds), advance: 0, shelf_life: 0, pace }
     }
 }
 
 /// When a change shows, from when it began to leave, if the sending takes `usual_send`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Bounds {
     pub earliest: i64,
     pub latest: i64,
     pub usual_send: i64,
+    /// The far end may take this long over each, and queue those that come sooner.
+    pub service: i64,
 }
 
 /// When a link is to send a setting.
@@ -127,6 +130,8 @@ pub(crate) struct Ledger {
     /// The sounding's, each with when it left and the sample that it was timed for.
     symbols: Vec<(Symbol, Instant, Option<i64>)>,
     pins: Option<Pins>,
+    /// When the far end is sure to have served all that was sent.
+    served: i64,
     send_samples: Latest<15>,
     plan_ages: Latest<15>,
     age_window: Option<(Instant, i64)>,
@@ -222,10 +227,10 @@ impl Ledger {
         if let (Role::Sounding(symbol), true) = (change.role, has_gone) {
             self.symbols.push((symbol, change.began, timed_at));
         }
-        let Bounds { latest, usual_send, .. } =
-            self.regime.bounds.unwrap_or(Bounds { earliest: 0, latest: 0, usual_send: 0 });
+        let Bounds { latest, usual_send, service, .. } = self.regime.bounds.unwrap_or_default();
         change.earliest = change.earliest.saturating_sub((usual_send - took).max(0));
-        let left = timed_at.unwrap_or(arrived - took.min(usual_send));
+        let left = timed_at.unwrap_or(arrived - took.min(usual_send)).max(self.served);
+        self.served = if service > 0 { left + service } else { i64::MIN };
         change.latest = self.trusts_clock().then_some(left + latest);
         (change.is_sent, change.is_sure) = (true, change.is_sure && has_gone);
         self.changes.push_back(change);
@@ -414,8 +419,9 @@ mod tests {
             bench
         }
 
-        fn within(earliest: i64, latest: i64) -> Self {
-            let (bench, bounds) = (Self::new(0), Some(Bounds { earliest, latest, usual_send: 0 }));
+        fn within(earliest: i64, latest: i64, service: i64) -> Self {
+            let (bench, bounds) =
+                (Self::new(0), Some(Bounds { earliest, latest, service, usual_send: 0 }));
             let regime = Regime { bounds, advance: 0, shelf_life: 0, pace: Pace::default() };
             bench.ledger.lock().set_regime(regime);
             bench
@@ -454,7 +460,7 @@ mod tests {
 
     #[test]
     fn a_send_that_is_held_up_leaves_its_samples_in_doubt() {
-        let bench = Bench::within(2000, 2200);
+        let bench = Bench::within(2000, 2200, 0);
         bench.send(0.1, [101_000; 2], None);
         bench.send(0.2, [102_000, 104_000], None);
         bench.send(0.3, [104_100; 2], None);
@@ -465,8 +471,17 @@ mod tests {
     }
 
     #[test]
+    fn a_setting_that_follows_a_late_one_may_have_to_queue() {
+        let bench = Bench::within(0, 0, 900);
+        bench.send(0.1, [101_700; 2], None);
+        bench.send(0.2, [102_000; 2], None);
+        let expected = [(101_700, Some(0.1)), (102_000, None), (102_600, Some(0.2))];
+        assert_eq!(bench.read(100_000..103_000, 103_000), expected);
+    }
+
+    #[test]
     fn a_timed_write_that_may_have_been_late_is_unknown() {
-        let bench = Bench::within(0, 0);
+        let bench = Bench::within(0, 0, 0);
         bench.ledger.lock().use_pins(85);
         bench.ledger.lock().tie_clock((bench.at(100_000), 100_500));
         bench.send(0.1, [101_000; 2], Some(103_000));

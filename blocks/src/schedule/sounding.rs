@@ -70,7 +70,8 @@ pub(super) struct Sounding {
     /// The attempts that came to nothing, and those of them whose signal was strong enough.
     pub misses: u32,
     pub failures: u32,
-    has_started_over: bool,
+    /// Whether a delay has shown, and is being measured once more.
+    pub has_started_over: bool,
     /// When the next symbol leaves.
     next: f64,
     bars: u32,
@@ -84,6 +85,7 @@ struct Attempt {
     /// The length that is asked for, and the one in use once the first symbol has been planned.
     asked_len: f64,
     symbol_len: Option<f64>,
+    shortest_len: f64,
     sectors: u32,
     first_bar: u32,
     symbols: u32,
@@ -137,6 +139,7 @@ impl Sounding {
         while self.next < departures.end as f64 {
             let due = Due::At(self.next as i64);
             let (purpose, role, len) = if is_found {
+                self.attempt.shortest_len = self.symbol_len(0.0, ledger);
                 let len = self.symbol_len(self.attempt.asked_len, ledger);
                 let len = *self.attempt.symbol_len.get_or_insert(len);
                 let (purpose, symbol) = self.next_symbol();
@@ -230,16 +233,18 @@ impl Sounding {
         // them.
         let needs_spacing = self.failures > 0
             && self.attempt.sectors == LEAST_SECTORS
-            && self.attempt.asked_len > 0.0
+            && symbol_len > 2.0 * self.attempt.shortest_len
             && fit.ramp - length < symbol_len / GROWTH
             && fit.delay < LEAST_SYMBOLS * symbol_len / GROWTH;
         // That, or a jitter that costs one slot more, may have been a busy moment.
         let is_costly = slots(fit.ramp, fit.error) == slots(length, 0.0) + 1.0;
         if (needs_spacing || is_costly) && !std::mem::replace(&mut self.has_started_over, true) {
-            self.begin_attempt(
-                if needs_spacing { 0.0 } else { self.attempt.asked_len },
-                self.attempt.sectors,
-            );
+            let len = if needs_spacing {
+                symbol_len / GROWTH - period / 2.0
+            } else {
+                symbol_len - period / 2.0
+            };
+            self.begin_attempt(len, self.attempt.sectors);
             return None;
         }
         let doubt = doubt_about(fit.ramp, fit.error, length);
@@ -248,14 +253,16 @@ impl Sounding {
     }
 
     fn try_harder(&mut self, symbol_len: f64) {
-        let Attempt { sectors, pilots, heard_pilots, total, asked_len, .. } = self.attempt;
+        let Attempt { sectors, pilots, heard_pilots, total, asked_len, shortest_len, .. } =
+            self.attempt;
         // Over all beams, an array has the gain of one element.
         let element_snr = (total.power / total.noise - 1.0).max(f64::MIN_POSITIVE);
         let is_ample = element_snr * f64::from(sectors) >= AMPLE_SNR;
         let is_heard = heard_pilots > HEARD_SHARE * pilots;
         self.misses += 1;
         self.failures += u32::from(is_heard && is_ample);
-        let is_longest = symbol_len > LONGEST_SYMBOL_S * self.slots.rate_hz && asked_len > 0.0;
+        let is_longest =
+            symbol_len > LONGEST_SYMBOL_S * self.slots.rate_hz && symbol_len > shortest_len;
         if !is_ample && sectors < self.slots.sweep_len {
             let wanted = (1.5 * AMPLE_SNR / element_snr)
                 .clamp(2.0 * f64::from(sectors), 8.0 * f64::from(sectors));

@@ -17,8 +17,9 @@ const CHECK_INTERVALS: [u32; 2] = [8, 48];
 const ONE_AT_A_TIME_CHECK_INTERVALS: [u32; 2] = [12, 32];
 /// A given time to settle is measured at the start if that takes no longer than this.
 const BRIEF_SOUNDING_S: f64 = 0.5;
-/// Shifters are said not to obey after so long a sounding, with so many failed attempts.
-const DISOBEDIENCE: (f64, u32) = (1.0, 2);
+/// Shifters are said not to obey after so long a sounding, with so many failed attempts: at first,
+/// and once they have been known to be quick.
+const DISOBEDIENCE: [(f64, u32); 2] = [(1.0, 3), (0.3, 2)];
 /// How late a sleeping thread usually sends, and what a plan is allowed beyond its usual age.
 const SEND_SLACK_S: f64 = 10e-6;
 const PLAN_SLACK_S: f64 = 250e-6;
@@ -27,6 +28,8 @@ const LATE_SHARE: f64 = 0.6;
 /// Of the free time, these shares before and after a change are kept in doubt all the same, for
 /// what the sounding was too short to see.
 const RESERVE_SHARES: [f64; 2] = [0.1, 0.2];
+/// A link that has failed at a faster pace may need this share of the time between two settings.
+const SERVICE_SHARE: f64 = 0.85;
 /// A link that is held up for no longer than this has not changed its delay.
 const HICCUP_S: f64 = 0.008;
 /// An alarm before so many checks have passed says that the pace was too fast.
@@ -174,14 +177,9 @@ impl Timekeeper {
         }
         let (failures, spent_s) =
             (sounding.failures, (progress.now - *began) as f64 / self.slots.rate_hz);
-        // A delay that has been short is unlikely to have become so long.
-        let patience_s = DISOBEDIENCE.0 / if self.delay.is_some() { 3.0 } else { 1.0 };
-        if failures >= DISOBEDIENCE.1 && spent_s > patience_s {
-            if !std::mem::replace(&mut self.has_named_disobedience, true) {
-                warn!(
-                    "a pilot is heard, but does not change with the settings, so there is no bearing: the shifters do not obey --weights; check their link, power and wiring"
-                );
-            }
+        let (patience_s, most_failures) = DISOBEDIENCE[usize::from(self.delay.is_some())];
+        if failures >= most_failures && spent_s > patience_s && !sounding.has_started_over {
+            self.name_disobedience();
         } else if failures == 0
             && sounding.misses > 0
             && spent_s > patience_s
@@ -190,6 +188,22 @@ impl Timekeeper {
             // Too faint to measure, which says nothing against the user's word.
             self.tolerance = self.tolerance.saturating_mul(2);
             self.track();
+        }
+    }
+
+    /// The stream is over.
+    pub fn see_end(&mut self) {
+        if matches!(&self.phase, Phase::Sounding(it, _) if it.failures > 0 && !it.has_started_over)
+        {
+            self.name_disobedience();
+        }
+    }
+
+    fn name_disobedience(&mut self) {
+        if !std::mem::replace(&mut self.has_named_disobedience, true) {
+            warn!(
+                "a pilot is heard, but does not change with the settings, so there is no bearing: the shifters do not obey --weights; check their link, power and wiring"
+            );
         }
     }
 
@@ -260,12 +274,13 @@ impl Timekeeper {
         let usual_send = ledger.usual_send();
         let bounds = match (self.given, self.delay) {
             (Some(latest), _) => {
-                ledger.has_pins().then_some(Bounds { earliest: 0, latest, usual_send })
+                ledger.has_pins().then_some(Bounds { latest, usual_send, ..Bounds::default() })
             }
             (None, delay) => delay.map(|Delay { middle, doubt, .. }| Bounds {
                 earliest: (middle - doubt).floor() as i64,
                 latest: (middle + doubt).ceil() as i64,
                 usual_send,
+                service: 0,
             }),
         };
         self.flight = bounds.map(|bounds| self.flight_within(bounds, &ledger));
@@ -301,7 +316,10 @@ impl Timekeeper {
         let advance = bounds.latest + (LATE_SHARE * free) as i64;
         let [before, after] = RESERVE_SHARES.map(|share| (share * free) as i64);
         let (earliest, latest) = (bounds.earliest - before, bounds.latest + after);
-        Flight { bounds: Bounds { earliest, latest, ..bounds }, hold_slots, advance }
+        let is_slow = self.least_hold_slots > 1;
+        let service =
+            if is_slow { (SERVICE_SHARE * f64::from(hold_slots) * period) as i64 } else { 0 };
+        Flight { bounds: Bounds { earliest, latest, service, ..bounds }, hold_slots, advance }
     }
 
     /// Follows the watch's mood, and the time that plans take to reach the link.
