@@ -215,7 +215,7 @@ fn pins_are_timed_and_a_write_that_was_late_is_no_label() {
 
 #[test]
 #[ignore = "needs the real drivers; scripts/test runs it"]
-fn pins_that_a_radio_lacks_are_refused() {
+fn pins_that_a_radio_lacks_or_does_not_time_are_refused() {
     let rig = Loop::new(4, 1000);
     for (radio, weights, words) in [
         (B210, "FP0 --phase-bits 3", &["has 8 pins", "need 12"][..]),
@@ -228,4 +228,6 @@ fn pins_that_a_radio_lacks_are_refused() {
         Run::of(rig.bench.command(&command).output().unwrap()).ended(2, words);
     }
     rig.bench.folder.run("simulate --weights gpio://FP0").ended(2, &["only `live`"]);
+    let flags = format!("{X310} --weights gpio://FP0 --phase-bits 3");
+    rig.with("UNTIMED", 1.0).run(&flags, 10.0).run.ended(1, &["ignores command times"]);
 }

@@ -43,7 +43,7 @@ class CommandQueue {
 
     void setTime(time_spec_t time) {
         const std::lock_guard lock(mutex_);
-        time_ = time;
+        if (!isUntimed_) time_ = time;
     }
 
     void writePins(uint32_t word) {
@@ -75,6 +75,7 @@ class CommandQueue {
     }
 
     const size_t length_;
+    const bool isUntimed_ = setting("UNTIMED", 0);
     const int64_t heldEvery_ = setting("HELD_WRITES", 0);
     const Clock::duration held_ = seconds(setting("HELD_S", 0.004));
     int64_t writes_ = 0;

@@ -53,7 +53,7 @@ impl Block for Detector {
         events.events.clear();
         events.measurements.clear();
         if !std::mem::replace(&mut self.has_started, true) {
-            stage.plan(events);
+            stage.plan(events)?;
         }
         let mut has_consumed = false;
         let outcome = match self.input.batch() {

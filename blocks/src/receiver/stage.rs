@@ -154,12 +154,12 @@ impl Stage {
                 return Ok(true);
             }
             self.step(events)?;
-            self.plan(events);
+            self.plan(events)?;
         }
         Ok(false)
     }
 
-    pub fn plan(&mut self, events: &mut Events) {
+    pub fn plan(&mut self, events: &mut Events) -> anyhow::Result<()> {
         if let Some(planner) = &mut self.planner {
             let Intake { history, marks, .. } = &self.intake;
             let progress = Progress {
@@ -170,10 +170,11 @@ impl Stage {
                 pace: marks.paces.before(history.end()).map(|it| it.1).unwrap_or_default(),
             };
             if let Some(timekeeper) = &mut self.timekeeper {
-                timekeeper.plan(&progress, &mut events.events);
+                timekeeper.plan(&progress, &mut events.events)?;
             }
             planner.plan(progress, &marks.in_force, &mut events.events);
         }
+        Ok(())
     }
 
     /// Uses what has been taken, as no more follows it.
@@ -206,8 +207,7 @@ impl Stage {
             }
             events.events.push(Event::Skipped(skipped));
         }
-        self.plan(events);
-        Ok(())
+        self.plan(events)
     }
 
     fn step(&mut self, events: &mut Events) -> anyhow::Result<()> {

@@ -361,10 +361,9 @@ impl Ledger {
 
     /// The fewest samples from one setting to the next that the link can keep up.
     pub(super) fn least_spacing(&self) -> i64 {
-        match &self.pins {
-            Some(pins) => self.samples(QUEUE_SPAN) / pins.room as i64,
-            None => self.usual_send() * 5 / 4,
-        }
+        let by_queue =
+            self.pins.as_ref().map_or(0, |pins| self.samples(QUEUE_SPAN) / pins.room as i64);
+        by_queue.max(self.send_samples.quantile(0.5).unwrap_or(0) * 5 / 4)
     }
 
     /// How far ahead of the detector a setting's departure must lie, for it to be ready in time.

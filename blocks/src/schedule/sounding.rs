@@ -66,6 +66,8 @@ pub(super) struct Sounding {
     slots: Slots,
     /// The closest that settings may follow each other, by the user's word.
     least_spacing: f64,
+    /// Whether the radio's own clock times the changes, so that no jitter can lie hidden.
+    is_timed: bool,
     attempt: Attempt,
     /// The attempts that came to nothing, and those of them whose signal was strong enough.
     pub misses: u32,
@@ -99,10 +101,11 @@ struct Attempt {
 }
 
 impl Sounding {
-    pub fn new(slots: Slots, least_spacing: f64) -> Self {
+    pub fn new(slots: Slots, least_spacing: f64, is_timed: bool) -> Self {
         Self {
             slots,
             least_spacing,
+            is_timed,
             attempt: Attempt { sectors: LEAST_SECTORS, ..Attempt::default() },
             misses: 0,
             failures: 0,
@@ -215,7 +218,8 @@ impl Sounding {
         let is_good = |fit: &DelayFit| {
             // A slot too few for each setting gives wrong labels, and one too many costs pilots.
             let least = slots(0.6 * fit.ramp, 0.0);
-            let is_settled = least == slots(fit.widest, fit.error) || least > 2.0;
+            let widest = if self.is_timed { fit.ramp } else { fit.widest };
+            let is_settled = least == slots(widest, fit.error) || least > 2.0;
             span - fit.delay >= LEAST_SYMBOLS * symbol_len
                 && (is_over || is_settled && fit.error <= 0.06 * period + 0.08 * fit.ramp)
         };

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use anyhow::ensure;
 use tracing::{debug, info, warn};
 
 use super::ledger::{Bounds, Ledger, Regime, SharedLedger};
@@ -32,6 +33,10 @@ const RESERVE_SHARES: [f64; 2] = [0.1, 0.2];
 const SERVICE_SHARE: f64 = 0.85;
 /// A link that is held up for no longer than this has not changed its delay.
 const HICCUP_S: f64 = 0.008;
+/// Timestamps may be off by the length of a radio's filters. Pins that are earlier still, by this
+/// much, are not timed at all.
+const FILTER_SAMPLES: f64 = 64.0;
+const EARLIEST_PINS_S: f64 = 200e-6;
 /// An alarm before so many checks have passed says that the pace was too fast.
 const PROVEN_PASSES: u32 = 32;
 
@@ -124,7 +129,7 @@ impl Timekeeper {
     }
 
     /// Call after each of the finder's steps.
-    pub fn plan(&mut self, progress: &Progress, events: &mut Vec<Event>) {
+    pub fn plan(&mut self, progress: &Progress, events: &mut Vec<Event>) -> anyhow::Result<()> {
         match &mut self.phase {
             Phase::Waiting if progress.now < progress.tracking_from => {}
             Phase::Waiting => {
@@ -140,14 +145,26 @@ impl Timekeeper {
             }
             // Until the planner has seen the pause, its probes would get in the way.
             Phase::Sounding(..) if progress.pace != Pace::Paused => {}
-            Phase::Sounding(..) => self.go_on_sounding(progress, events),
+            Phase::Sounding(..) => {
+                if let Some(delay) = self.go_on_sounding(progress, events) {
+                    let early_s = self.seconds(-delay.middle - delay.doubt - FILTER_SAMPLES);
+                    ensure!(
+                        early_s < EARLIEST_PINS_S || !self.ledger.lock().has_pins(),
+                        "the radio's pins change {:.1} ms before their time, so its driver ignores command times; \
+                         --weights gpio:// needs a USRP",
+                        1e3 * self.seconds(-delay.middle)
+                    );
+                    self.adopt(delay);
+                }
+            }
             Phase::Tracking(_) => self.set_pace(),
         }
+        Ok(())
     }
 
     fn sound(&mut self, now: i64, alarm: Option<(Alarm, u32)>) {
         let mut ledger = self.ledger.lock();
-        let sounding = Sounding::new(self.slots, self.given.unwrap_or(0) as f64);
+        let sounding = Sounding::new(self.slots, self.given.unwrap_or(0) as f64, ledger.has_pins());
         ledger.clear_symbols();
         let regime = paused(&sounding, &ledger);
         ledger.set_regime(regime);
@@ -155,8 +172,8 @@ impl Timekeeper {
         self.alarm = alarm;
     }
 
-    fn go_on_sounding(&mut self, progress: &Progress, events: &mut Vec<Event>) {
-        let Phase::Sounding(sounding, began) = &mut self.phase else { return };
+    fn go_on_sounding(&mut self, progress: &Progress, events: &mut Vec<Event>) -> Option<Delay> {
+        let Phase::Sounding(sounding, began) = &mut self.phase else { return None };
         let mut ledger = self.ledger.lock();
         if sounding.is_fresh() {
             ledger.clear_symbols();
@@ -167,13 +184,13 @@ impl Timekeeper {
         sounding.plan(departures, state, &ledger, &mut |plan| events.push(Event::Plan(plan)));
         let regime = paused(sounding, &ledger);
         ledger.set_regime(regime);
-        let Some(pattern) = sounding.pattern(&ledger) else { return };
+        let pattern = sounding.pattern(&ledger)?;
         // The link and the source must not wait for the fit.
         drop(ledger);
         // A source may hand its samples over before their time, but not before it has read the last.
         let least = -(horizon as f64) - 2.0 * self.slots.period;
         if let Some(delay) = sounding.conclude(&pattern, least) {
-            return self.adopt(delay);
+            return Some(delay);
         }
         let (failures, spent_s) =
             (sounding.failures, (progress.now - *began) as f64 / self.slots.rate_hz);
@@ -189,6 +206,7 @@ impl Timekeeper {
             self.tolerance = self.tolerance.saturating_mul(2);
             self.track();
         }
+        None
     }
 
     /// The stream is over.
