@@ -36,7 +36,7 @@ def virtual_radio(tmp_path_factory: pytest.TempPathFactory) -> Iterator[None]:
 class Sweep(beamtrack.Tracker):
     """Tries its beams in turn, and takes the loudest by the probe that each pilot had."""
 
-    ANGLES_DEG = np.arange(-60, 61, 15)
+    ANGLES_DEG = range(-60, 61, 15)
 
     def __init__(self, array: Array) -> None:
         self.responses = np.array([array.response(angle) for angle in self.ANGLES_DEG])
@@ -55,7 +55,7 @@ class Sweep(beamtrack.Tracker):
     def estimate(self) -> Estimate | None:
         if np.isnan(self.powers).any():
             return None
-        return Estimate(float(self.ANGLES_DEG[np.argmax(self.powers)]), 5.0)
+        return Estimate(float(self.ANGLES_DEG[self.powers.argmax()]), 5.0)
 
 
 def test_a_tracker_of_one_s_own_drives_the_real_loop_and_its_recording_replays() -> (
