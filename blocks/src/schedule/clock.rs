@@ -22,8 +22,8 @@ pub(super) struct StreamClock {
 
 impl StreamClock {
     /// How much slower than the host's the radio's clock may run.
-    const DRIFT: f64 = 2e-4;
-    const WINDOW: (Duration, u32) = (Duration::from_millis(500), 16);
+    const DRIFT: f64 = 1.2e-4;
+    const WINDOW: (Duration, u32) = (Duration::from_secs(2), 16);
     /// A longer wait for a read is a stall, through which the drift is likelier to have been none.
     const LONGEST_DRIFT: Duration = Duration::from_millis(100);
     /// The reads are prompt once the lead has not leapt by the first of these for the second.

@@ -14,8 +14,8 @@ use crate::schedule::{Departure, SharedLedger};
 
 /// The most that can wait. Beyond it, the oldest is lost.
 const MOST_WAITING: usize = 1 << 14;
-/// A sleep overshoots by about as long as the time between two pilots. So it ends early by what
-/// nine in ten have overshot, within this limit, and the rest is spun.
+/// A sleep overshoots by a good part of the time between two pilots. So it ends early by what three
+/// in four have overshot, within this limit, and the rest is spun.
 const LONGEST_SPIN: Duration = Duration::from_micros(150);
 const SPIN_STEP: Duration = Duration::from_nanos(500);
 
@@ -205,9 +205,12 @@ impl Courier {
             };
             let woken = self.shared.news.wait_timeout(mailbox, wait);
             mailbox = woken.unwrap_or_else(PoisonError::into_inner).0;
-            self.spin = match now.elapsed() > wait + self.spin {
-                true => (self.spin + 9 * SPIN_STEP).min(LONGEST_SPIN),
-                false => self.spin.saturating_sub(SPIN_STEP),
+            self.spin = match now.elapsed().checked_sub(wait) {
+                // The machine is busy, and a thread that spins more would only wait longer for it.
+                Some(over) if over > LONGEST_SPIN => self.spin,
+                Some(over) if over > self.spin => (self.spin + 3 * SPIN_STEP).min(LONGEST_SPIN),
+                Some(_) => self.spin.saturating_sub(SPIN_STEP),
+                None => self.spin,
             };
         }
     }
