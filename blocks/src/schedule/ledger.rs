@@ -244,7 +244,7 @@ impl Ledger {
     /// The latest sample from which the bounds count, for what was sent by `now`.
     fn arrival(&self, now: Instant) -> i64 {
         let beyond = self.pins.as_ref().map_or(0, |pins| pins.reach + self.samples(WRITE_MARGIN));
-        self.clock.sample_at(now) + beyond
+        self.clock.sample_at(now).max(self.clock.received) + beyond
     }
 
     fn samples(&self, time: Duration) -> i64 {

@@ -37,6 +37,9 @@ const HICCUP_S: f64 = 0.008;
 /// much, are not timed at all.
 const FILTER_SAMPLES: f64 = 64.0;
 const EARLIEST_PINS_S: f64 = 200e-6;
+/// Transfers come later than usual until a driver has been round its ring of buffers. That takes
+/// fewer than so many, or than this time.
+const COLD_START: (i64, f64) = (24, 0.5);
 /// An alarm before so many checks have passed says that the pace was too fast.
 const PROVEN_PASSES: u32 = 32;
 
@@ -184,6 +187,10 @@ impl Timekeeper {
         sounding.plan(departures, state, &ledger, &mut |plan| events.push(Event::Plan(plan)));
         let regime = paused(sounding, &ledger);
         ledger.set_regime(regime);
+        let warm_from = (COLD_START.0 * horizon).min((COLD_START.1 * self.slots.rate_hz) as i64);
+        if progress.now < warm_from && !ledger.has_pins() {
+            return None;
+        }
         let pattern = sounding.pattern(&ledger)?;
         // The link and the source must not wait for the fit.
         drop(ledger);
