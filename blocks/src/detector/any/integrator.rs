@@ -145,7 +145,9 @@ impl Integrator {
         } else {
             UNDER_BLOCKS.contains(&blocks)
         };
-        let Some(sum) = self.sum.as_mut().filter(|_| is_due && blocks > 1) else { return false };
+        // A reading takes its scale from the last block, whose bins other signals may all have taken.
+        let is_due = is_due && blocks > 1 && reader.block.band.terms > 0.0;
+        let Some(sum) = self.sum.as_mut().filter(|_| is_due) else { return false };
         self.next_look = blocks + 1 + blocks / 6;
         let Covariance { terms, independent, .. } = sum.band;
         let summed_blocks = terms / reader.block.band.terms;

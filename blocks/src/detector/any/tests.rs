@@ -78,6 +78,37 @@ fn two_senders_in_one_band_are_two_columns_each_with_its_own_frequency() {
 }
 
 #[test]
+fn a_sum_is_not_read_in_a_block_that_has_no_bins_left() {
+    use crate::detector::band::{Entry, Patch, Survey};
+
+    let history = heard(4, BLOCK, |_, n| turns(511.0 * n as f64 / BLOCK as f64));
+    let (mut spectra, all) = (Spectra::new(4, BLOCK, AtZero::Leak), 0..BLOCK);
+    let (mut survey, mut catalogue) =
+        (Survey::new(4, BLOCK, all.clone(), true), Catalogue::new(BLOCK));
+    spectra.load(&history, 0);
+    survey.add(&spectra, (&history, 0), &mut catalogue);
+    let catalogue = Catalogue::new(BLOCK);
+    let rest = Entry::rest(1, Patch { band: all.clone(), ..Patch::default() });
+    let (mut reader, mut integrator) =
+        (Reader::new(4, BLOCK, 4), integrator::Integrator::new(4, BLOCK, true));
+    integrator.restart(1);
+    // One bin is too little for a block to show anything, but not for their sum.
+    let reads = std::iter::repeat_n(0..BLOCK - 1, 40).chain([all.clone()]).map(|leak| {
+        let block = reader::Block {
+            spectra: &spectra,
+            survey: &survey,
+            catalogue: &catalogue,
+            usable: &all,
+            leak: &leak,
+        };
+        reader.load(block, &rest, &all);
+        integrator.read_block(&mut reader, (block, &rest), 0);
+        leak == all && integrator.read_sum(&mut reader, (block, &rest))
+    });
+    assert_eq!(reads.filter(|is_read| *is_read).count(), 0);
+}
+
+#[test]
 fn noise_gives_no_reading() {
     assert_eq!(
         readings(&measured::<AnyMeter>(&heard(3, 300 * BLOCK, |_, _| 0.0.into()), 1)),
